@@ -1,0 +1,1 @@
+"""Buses, protocols and device profiles. Bytes in, readings out."""

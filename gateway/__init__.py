@@ -1,0 +1,1 @@
+"""The service: from readings to hours, statements and the feed."""

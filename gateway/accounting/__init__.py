@@ -1,0 +1,1 @@
+"""From indexes to hours, gas days, statements, balances and alarms."""

@@ -1,0 +1,1 @@
+"""The MQTT feed to the billing system, and its receiving end."""

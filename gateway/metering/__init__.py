@@ -1,0 +1,1 @@
+"""From a device's readings to a checked index for every hour."""

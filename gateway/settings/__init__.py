@@ -1,0 +1,1 @@
+"""The files that a site's people write, read and checked."""

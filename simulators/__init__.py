@@ -1,0 +1,1 @@
+"""Simulated devices, load shapes, faults and the demo."""

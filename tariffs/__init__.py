@@ -1,0 +1,1 @@
+"""The gas calendar, tariff files and rating. No I/O but loading its own files."""

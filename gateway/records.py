@@ -1,0 +1,48 @@
+"""What the gateway tells the billing system. Field names are a contract: only add to them."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct
+
+Quality = Literal["measured", "estimated"]
+Status = Literal["provisional", "final"]
+
+
+class Record(Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind"):
+    """The outbox adds `seq`."""
+
+
+class HourRecord(Record, frozen=True, kw_only=True, tag="hour"):
+    point: str
+    start: dt.datetime
+    volume_m3: Decimal
+    quality: Quality
+    revision: int
+    reason: str | None = None
+    """Why this revision replaces the one before."""
+
+
+class DayRecord(Record, frozen=True, kw_only=True, tag="day"):
+    point: str
+    date: dt.date
+    hours: int
+    """How many hours the volume covers."""
+    volume_m3: Decimal
+    energy_kwh: Decimal | None
+    """Null while no factor is known."""
+    quality: Quality
+    status: Status
+    revision: int
+    reason: str | None = None
+
+
+class AlarmRecord(Record, frozen=True, kw_only=True, tag="alarm"):
+    name: str
+    active: bool
+    at: dt.datetime
+    message: str
+    point: str | None = None
+    meter: str | None = None
+    details: dict[str, str] = {}

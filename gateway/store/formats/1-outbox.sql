@@ -1,0 +1,4 @@
+CREATE TABLE outbox (
+    seq INTEGER PRIMARY KEY,
+    body TEXT NOT NULL
+) STRICT;

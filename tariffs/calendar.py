@@ -4,8 +4,9 @@ A gas day runs from 06:00 to 06:00 local time, so it has 23, 24 or 25 hours. Ins
 datetimes in UTC, and periods are half-open.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -13,7 +14,9 @@ from msgspec import Struct
 WARSAW = ZoneInfo("Europe/Warsaw")
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+FOREVER = datetime(9000, 1, 1, tzinfo=UTC)
 _DAY_BEGINS = time(6)
+_YEAR_BEGINS = 10
 
 
 class Period(Struct, frozen=True):
@@ -26,6 +29,19 @@ class Period(Struct, frozen=True):
     @property
     def hours(self) -> int:
         return (self.end - self.start) // HOUR
+
+    @property
+    def days(self) -> int:
+        """Gas days. One that is cut counts for the period that holds its end, so they add up."""
+        return (gas_day(self.end) - gas_day(self.start)).days
+
+    def covers(self, other: "Period") -> bool:
+        return self.start <= other.start and other.end <= self.end
+
+    def cut(self, instants: Iterable[datetime]) -> "list[Period]":
+        """The period in pieces, cut at those of the instants that fall inside it."""
+        edges = sorted({self.start, self.end, *(at for at in instants if at in self)})
+        return [Period(start, end) for start, end in pairwise(edges)]
 
     def overlap(self, other: "Period") -> "Period | None":
         start, end = max(self.start, other.start), min(self.end, other.end)
@@ -88,3 +104,35 @@ def days_in(period: Period) -> Iterator[date]:
     while day_start(day) < period.end:
         yield day
         day += DAY
+
+
+def by_month(period: Period) -> Iterator[tuple[date, Period]]:
+    """Each gas month that the period touches, with the period's part of it."""
+    for month in months_in(period):
+        if part := period.overlap(month_period(month)):
+            yield month, part
+
+
+def month_starts(period: Period) -> list[date]:
+    """The gas months whose first day is one of the period's days."""
+    first, until = gas_day(period.start), gas_day(period.end)
+    return [month for month in months_in(period) if first <= month < until]
+
+
+def gas_year(day: date) -> date:
+    """The gas year that holds the day, named by its first day."""
+    return date(day.year - (day.month < _YEAR_BEGINS), _YEAR_BEGINS, 1)
+
+
+def months_later(instant: datetime, count: int) -> datetime:
+    """The same time on the wall some months on; a day that the month lacks becomes its last."""
+    wall = local(instant)
+    month = add_months(wall.date(), count)
+    day = min(wall.day, (add_months(month, 1) - DAY).day)
+    return wall.replace(year=month.year, month=month.month, day=day).astimezone(UTC)
+
+
+def wall_text(instant: datetime) -> str:
+    """As a site file would give it: a bare date for 06:00."""
+    wall = local(instant)
+    return f"{wall:%Y-%m-%d}" if wall.time() == _DAY_BEGINS else f"{wall:%Y-%m-%d %H:%M}"

@@ -1,0 +1,100 @@
+"""A priced period, with every line explained."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct, field
+
+Kind = Literal[
+    "gas",
+    "subscription",
+    "network-fixed",
+    "network-variable",
+    "overrun",
+    "restriction-breach",
+    "restriction-rebate",
+    "quality-rebate",
+    "service-rebate",
+    "odorisation",
+    "service",
+    "illegal-use",
+    "connection",
+]
+
+
+class Line(Struct, frozen=True, kw_only=True):
+    kind: Kind
+    text: str
+    tariff: str
+    clause: str
+    start: date = field(name="from")
+    until: date
+    formula: str
+    inputs: dict[str, str]
+    net_pln: Decimal
+    vat_percent: Decimal
+
+
+class VatTotal(Struct, frozen=True, kw_only=True):
+    percent: Decimal
+    net_pln: Decimal
+    vat_pln: Decimal
+
+
+class MeterIndexes(Struct, frozen=True, kw_only=True):
+    """What one meter showed at the period's ends, to the whole m³."""
+
+    meter: str
+    opening_m3: Decimal
+    closing_m3: Decimal
+    volume_m3: Decimal
+    estimated: bool
+
+
+class Estimate(Struct, frozen=True, kw_only=True):
+    """Gas that no meter vouches for, and the rung of the tariff's ladder that gave it."""
+
+    start: datetime = field(name="from")
+    until: datetime
+    volume_m3: Decimal
+    method: str
+    tariff: str
+    clause: str
+    formula: str
+
+
+class Settlement(Struct, frozen=True, kw_only=True):
+    """The bill against the advances. A positive balance is owed; either sign is carried forward."""
+
+    brought_forward_pln: Decimal
+    paid_pln: Decimal
+    balance_pln: Decimal
+
+
+class Statement(Struct, frozen=True, kw_only=True):
+    """`from` and `until` are the period asked for; `billed_*` is what of it could be billed."""
+
+    point: str
+    start: date = field(name="from")
+    until: date
+    billed_from: datetime
+    billed_until: datetime
+    status: Literal["provisional", "final"]
+    interim: bool
+    estimated: bool
+    use: Literal["actual", "so-far", "estimated", "forecast"]
+    indexes: tuple[MeterIndexes, ...]
+    estimates: tuple[Estimate, ...]
+    volume_m3: Decimal
+    factor_kwh_per_m3: Decimal
+    factor_source: str
+    energy_kwh: Decimal
+    lines: tuple[Line, ...]
+    charges: dict[str, Decimal]
+    net_pln: Decimal
+    vat: tuple[VatTotal, ...]
+    vat_pln: Decimal
+    gross_pln: Decimal
+    settlement: Settlement | None
+    warnings: tuple[str, ...]

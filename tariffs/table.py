@@ -1,0 +1,24 @@
+"""What every table of a contract or a tariff file has in common."""
+
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct
+
+Gas = Literal["E", "Lw", "Ls", "Ln", "Lm"]
+LARGEST = 10**12  # keeps every product of figures within Decimal's 28 digits
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    def need_amounts(self, *names: str) -> None:
+        """Each of these keys, where it is given, must be a number from zero up."""
+        for name in names:
+            value: Decimal | int | None = getattr(self, name)
+            if value is not None and not (Decimal(value).is_finite() and 0 <= value < LARGEST):
+                raise ValueError(f"{name} is {value}: give a number from 0 to under {LARGEST:,}")
+
+    def need_positive(self, *names: str) -> None:
+        self.need_amounts(*names)
+        for name in names:
+            if getattr(self, name) == 0:
+                raise ValueError(f"{name} is 0: give a number above zero")

@@ -1,0 +1,206 @@
+"""Reads a Modbus device's hourly archive: Enron records, or a plain ring of registers."""
+
+import time
+from collections.abc import AsyncGenerator
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from drivers.device import ArchiveRecord, DeviceError
+from drivers.errors import BadFrame, NoAnswer, Refused
+from drivers.modbus import decoding, framing, ring
+from drivers.modbus.blocks import span_of
+from drivers.modbus.client import Client, WrongLength
+from drivers.modbus.decoding import NotAValue
+from drivers.modbus.profile import Archive, ModbusProfile
+from drivers.modbus.ring import HOUR, Row
+from drivers.zones import hour_ends, instants, zone_named
+
+_STEP_SECONDS = 0.2
+_STEP_RECORDS = 250
+_ATTEMPTS = 3
+_NO_SUCH_RECORD = (2, 3, 4)
+_STAMP_SLACK = timedelta(minutes=2)
+_LONG_WALK = 24
+"""After more records than this, the ring is checked for hours that closed meanwhile."""
+
+
+class ArchiveReader:
+    def __init__(self, client: Client, profile: ModbusProfile, archive: Archive) -> None:
+        self._client = client
+        self._archive = archive
+        self._decoder = RowDecoder(profile, archive)
+        self._record_bytes = archive.record_bytes
+        self._stride = archive.stride
+        span = span_of(profile, archive.newest.table, archive.newest.register, archive.newest.size)
+        self._pointer = framing.read_registers(span.table, span.register, span.count, span.width)
+        self._decode_pointer = decoding.number_decoder(archive.newest, profile)
+
+    async def read(self, since: datetime) -> AsyncGenerator[list[ArchiveRecord], None]:
+        batch: list[ArchiveRecord] = []
+        step_ends = time.monotonic() + _STEP_SECONDS
+        try:
+            async for records in self._walk(since):
+                batch += records
+                if len(batch) >= _STEP_RECORDS or time.monotonic() >= step_ends:
+                    yield batch
+                    batch, step_ends = [], time.monotonic() + _STEP_SECONDS
+        except DeviceError:
+            if batch:
+                yield batch
+            raise
+        if batch:
+            yield batch
+
+    async def _walk(self, since: datetime) -> AsyncGenerator[list[ArchiveRecord], None]:
+        """Yields after each request."""
+        for _ in range(2):
+            walk = _Walk(await self._newest_slot(), since)
+            async for records in self._walk_once(walk):
+                yield records
+            if walk.length <= _LONG_WALK:
+                return
+            since = walk.since
+
+    async def _walk_once(self, walk: "_Walk") -> AsyncGenerator[list[ArchiveRecord], None]:
+        size = self._archive.size
+        async for _ in self._search(walk, ring.readable_from(0, size)):
+            yield []
+        if walk.found is None:
+            if walk.failure and walk.newest_slot >= self._archive.first:
+                raise walk.failure
+            return
+        newest_age, newest = walk.found
+        if newest.ends[-1] < walk.since:
+            return
+        async for _ in self._search(walk, ring.find_start(walk.since, walk.found, size)):
+            yield []
+        walk.length = oldest_age = walk.found[0]
+        expected = newest.ends[0] - (oldest_age - newest_age) * HOUR
+        is_sure = len(newest.ends) == 1
+        sequencer = ring.Sequencer(walk.since, newest.ends[-1], expected if is_sure else None)
+        for age in range(oldest_age, newest_age - 1, -1):
+            if age not in walk.rows:
+                async for _ in self._fetch(walk, age):
+                    yield []
+            yield sequencer.add(walk.rows.pop(age))
+        last = sequencer.finish()
+        walk.since = (last[0].end if last else newest.ends[-1]) + HOUR
+        yield last
+
+    async def _search(self, walk: "_Walk", search: ring.Search) -> AsyncGenerator[None, None]:
+        try:
+            age = next(search)
+            while True:
+                if age not in walk.rows:
+                    async for _ in self._fetch(walk, age):
+                        yield
+                age = search.send(walk.rows[age])
+                yield
+        except StopIteration as result:
+            walk.found = result.value
+
+    async def _fetch(self, walk: "_Walk", age: int) -> AsyncGenerator[None, None]:
+        """Puts the record, or None, into the walk's rows. It yields between attempts."""
+        archive = self._archive
+        position = (walk.newest_slot - archive.first - age) % archive.size
+        walk.rows[age] = None
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                data = await self._client.ask(self._request(position))
+                walk.rows[age] = self._decoder.decode(data)
+                return
+            except NotAValue as error:
+                walk.failure = BadFrame(
+                    f"archive {archive.register} of device {self._client.address}: {error}. "
+                    "Check the profile's fields and their types"
+                )
+                return
+            except Refused as error:
+                walk.failure = error
+                if error.code in _NO_SUCH_RECORD:
+                    return
+                if attempt == _ATTEMPTS:
+                    raise
+            except (NoAnswer, BadFrame) as error:
+                walk.failure = error
+                if isinstance(error, WrongLength) and attempt > 1:
+                    return
+            yield
+        await self._newest_slot()  # If this is answered, only the one record is at fault.
+
+    def _request(self, position: int) -> framing.Request:
+        archive = self._archive
+        if archive.kind == "enron":
+            number = archive.first + position
+            return framing.read_enron_record(archive.register, number, self._record_bytes)
+        register = archive.register + position * self._stride
+        return framing.read_registers(archive.table, register, self._record_bytes // 2)
+
+    async def _newest_slot(self) -> int:
+        """One less than `first` stands for an empty archive."""
+        archive = self._archive
+        data = await self._client.ask(self._pointer)
+        try:
+            slot = self._decode_pointer(data[: archive.newest.size])
+            if slot == int(slot) and archive.first - 1 <= slot < archive.first + archive.size:
+                return int(slot)
+        except NotAValue:
+            pass
+        raise BadFrame(
+            f"register {archive.newest.register} of device {self._client.address} does not hold a "
+            f"record number from {archive.first} to {archive.first + archive.size - 1}. "
+            "Check the archive's newest, first and size"
+        )
+
+
+class _Walk:
+    """One pass over the ring as it stood when its newest slot was read."""
+
+    def __init__(self, newest_slot: int, since: datetime) -> None:
+        self.newest_slot = newest_slot
+        self.since = since
+        self.rows: dict[int, Row | None] = {}
+        self.found: tuple[int, Row] | None = None
+        self.failure: DeviceError | None = None
+        self.length = 0
+
+
+class RowDecoder:
+    def __init__(self, profile: ModbusProfile, archive: Archive) -> None:
+        self._zone = zone_named(archive.timezone or profile.timezone)
+        self._shift = HOUR if archive.stamp == "start" else timedelta(0)
+        self._fields = {field.name: field for field in archive.layout}
+        self._places = {}
+        start = 0
+        for field in archive.layout:
+            self._places[field.name] = slice(start, start := start + field.size)
+        self._numbers = {
+            name: decoding.number_decoder(field, profile)
+            for name, field in self._fields.items()
+            if name in ("date", "time", "index_m3", "volume_m3")
+        }
+        self._weights = {name: decoding.weight(f, profile) for name, f in self._fields.items()}
+        clock = self._fields.get("clock")
+        self._clock_order = (clock and decoding.ordered(clock, profile)) or bytes
+
+    def decode(self, data: bytes) -> Row | None:
+        """None for a slot that was never written."""
+        if not data.strip(b"\0") or not data.strip(b"\xff"):
+            return None
+        numbers = {name: decode(data[self._places[name]]) for name, decode in self._numbers.items()}
+        if clock := self._fields.get("clock"):
+            wall = decoding.wall_time(clock.type, self._clock_order(data[self._places["clock"]]))
+        else:
+            wall = decoding.enron_time(numbers["date"], numbers["time"])
+        name = "index_m3" if "index_m3" in numbers else "volume_m3"
+        if any(numbers.get(volume, 0) < 0 for volume in ("index_m3", "volume_m3")):
+            raise NotAValue("a volume is negative")
+        step = decoding.resolution(self._fields[name], self._weights[name], numbers[name])
+        return self._row(wall, step, numbers)
+
+    def _row(self, wall: datetime, step_m3: Decimal, numbers: dict[str, Decimal]) -> Row:
+        hour = (wall + _STAMP_SLACK).replace(minute=0, second=0)
+        on_the_hour = abs(wall - hour) <= _STAMP_SLACK
+        ends = (on_the_hour and hour_ends(hour, self._zone)) or instants(wall, self._zone)
+        ends = [end + self._shift for end in ends]
+        return Row(ends, on_the_hour, step_m3, numbers.get("index_m3"), numbers.get("volume_m3"))

@@ -6,6 +6,9 @@ from typing import Literal
 
 from msgspec import Struct
 
+from tariffs.corrections import Correction
+from tariffs.statement import Statement
+
 Quality = Literal["measured", "estimated"]
 Status = Literal["provisional", "final"]
 
@@ -38,6 +41,13 @@ class DayRecord(Record, frozen=True, kw_only=True, tag="day"):
     reason: str | None = None
 
 
+class StatementRecord(Statement, frozen=True, kw_only=True, tag_field="kind", tag="statement"):
+    revision: int
+    reason: str | None = None
+    correction: Correction | None = None
+    """The difference from the last final revision, where there was one."""
+
+
 class AlarmRecord(Record, frozen=True, kw_only=True, tag="alarm"):
     name: str
     active: bool
@@ -45,4 +55,6 @@ class AlarmRecord(Record, frozen=True, kw_only=True, tag="alarm"):
     message: str
     point: str | None = None
     meter: str | None = None
+    occasion: str | None = None
+    """An active alarm is raised again when this changes, as for an overrun in another hour."""
     details: dict[str, str] = {}

@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import partial
+from decimal import Decimal
 from importlib import resources
 from pathlib import Path
 
@@ -59,6 +59,15 @@ def from_seconds(seconds: int) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
 
 
+def to_text(number: Decimal | None) -> str | None:
+    """Decimals are stored as text, since SQLite's own numbers are floats."""
+    return None if number is None else f"{number:f}"
+
+
+def from_text(text: str | None) -> Decimal | None:
+    return None if text is None else Decimal(text)
+
+
 def _prepare(db: Database, path: Path) -> None:
     (found,) = db.execute("PRAGMA user_version").fetchone()
     if found > FORMAT:
@@ -71,14 +80,16 @@ def _prepare(db: Database, path: Path) -> None:
     if found < FORMAT:
         migrations = Migrations("gasgate")
         for number in range(1, FORMAT + 1):
-            migrations(name=f"format-{number}")(partial(_apply_format, number=number))
+            _add_format(migrations, number)
         with transaction(db):
             migrations.apply(db)
 
 
-def _apply_format(db: Database, number: int) -> None:
-    parts = (resources.files(__package__) / "formats").iterdir()
-    for part in sorted(parts, key=lambda part: part.name):
-        if part.name.startswith(f"{number}-"):
-            db.executescript(part.read_text(encoding="utf-8"))
-    db.execute(f"PRAGMA user_version = {number}")
+def _add_format(migrations: Migrations, number: int) -> None:
+    @migrations(name=f"format-{number}")
+    def apply(db: Database) -> None:
+        parts = (resources.files(__package__) / "formats").iterdir()
+        for part in sorted(parts, key=lambda part: part.name):
+            if part.name.startswith(f"{number}-"):
+                db.executescript(part.read_text(encoding="utf-8"))
+        db.execute(f"PRAGMA user_version = {number}")

@@ -1,0 +1,83 @@
+"""A point's gas days, which add up to their month exactly."""
+
+from datetime import date, datetime
+
+from msgspec import structs
+from sqlite_utils import Database
+
+from gateway.records import DayRecord
+from gateway.store import outbox, totals
+from tariffs import calendar
+from tariffs.calendar import Period
+from tariffs.errors import RatingError
+from tariffs.factor import Factor
+from tariffs.live import day_energy, month_factor
+from tariffs.rating import Pricing
+from tariffs.usage import Usage
+
+
+def close_days(
+    db: Database, pricing: Pricing, usage: Usage, month: date, due: datetime, now: datetime
+) -> None:
+    """Stores the month's days that are whole, and any others that had ended by `due`."""
+    if usage.first is None or usage.last is None:
+        return
+    billed = pricing.contract.period.overlap(Period(usage.first, calendar.FOREVER))
+    factor = known_factor(pricing, month, calendar.gas_day(now), usage)
+    stored = totals.days(db, pricing.point, month, calendar.add_months(month, 1))
+    old = {day.date: day for day in stored}
+    for day in calendar.days_in(calendar.month_period(month)):
+        period = billed and billed.overlap(calendar.day_period(day))
+        if period is None or usage.last <= period.start:
+            continue
+        if period.end <= max(usage.last, due) or day in old:
+            record = _revised(old.get(day), day_so_far(pricing, usage, day, period, factor))
+            if record:
+                totals.save_day(db, record)
+                outbox.append(db, record, now)
+
+
+def known_factor(pricing: Pricing, month: date, today: date, usage: Usage) -> Factor | None:
+    """Volumes are kept without a factor. It is the statement that names what is missing."""
+    try:
+        return month_factor(pricing, month, today, usage)
+    except RatingError:
+        return None
+
+
+def day_so_far(
+    pricing: Pricing, usage: Usage, day: date, period: Period, factor: Factor | None
+) -> DayRecord:
+    """`period` is the part of the day that lies in the contract and after the first index."""
+    assert usage.last is not None
+    read = Period(period.start, min(period.end, usage.last))
+    measured = usage.recorded(read.end) and (
+        usage.recorded(read.start) or read.start == usage.first
+    )
+    final = read == period and measured and factor is not None and factor.final
+    return DayRecord(
+        point=pricing.point,
+        date=day,
+        hours=read.hours,
+        volume_m3=usage.volume_m3(read),
+        energy_kwh=day_energy(pricing, usage, day, factor.kwh_per_m3) if factor else None,
+        quality="measured" if measured else "estimated",
+        status="final" if final else "provisional",
+        revision=1,
+    )
+
+
+def _revised(old: DayRecord | None, new: DayRecord) -> DayRecord | None:
+    if old is None:
+        return new
+    if structs.replace(old, revision=1) == new:
+        return None
+    if old.hours != new.hours:
+        reason = "more of the day was read"
+    elif (old.volume_m3, old.quality) != (new.volume_m3, new.quality):
+        reason = "better readings came"
+    elif (old.status, new.status) == ("provisional", "final"):
+        reason = "the heat of combustion was published"
+    else:
+        reason = "the factor, or an earlier day of the month, changed"
+    return structs.replace(new, revision=old.revision + 1, reason=reason)

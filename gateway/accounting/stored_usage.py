@@ -1,0 +1,95 @@
+"""A point's stored indexes as the rating function takes them, and its statement from them."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from msgspec import structs
+from sqlite_utils import Database
+
+from gateway.settings.site import Site
+from gateway.store import indexes, members
+from gateway.store.indexes import StoredIndex
+from gateway.store.members import Member
+from tariffs.calendar import FOREVER, HOUR, Period
+from tariffs.rating import Peer, peers_of, rate, usage_needed
+from tariffs.statement import Statement
+from tariffs.usage import Usage
+
+
+def load_indexes(
+    db: Database, site: Site, point: str, period: Period
+) -> dict[str, list[StoredIndex]]:
+    """By meter. Nothing while a meter has yet to be read, since its share would count as zero."""
+    loaded: dict[str, list[StoredIndex]] = {}
+    departed: list[list[StoredIndex]] = []
+    for member in members.members(db, point, site.file.points[point].meters):
+        if member.joined and member.joined >= period.end:
+            continue
+        if member.departed and member.departed <= period.start:
+            continue
+        rows = [row for row in indexes.around(db, member.meter, period) if _counts(member, row)]
+        if not rows and not member.departed and indexes.span(db, member.meter) is None:
+            return {}
+        if rows:
+            loaded[member.meter + "'" * (member.meter in loaded)] = rows
+            departed += [rows] if member.departed else []
+    last = max((rows[-1].index.at for rows in loaded.values()), default=period.start)
+    for rows in departed:
+        rows += _standing_still(rows[-1], last)
+    return loaded
+
+
+def as_usage(loaded: dict[str, list[StoredIndex]]) -> Usage:
+    return Usage({meter: [row.index for row in rows] for meter, rows in loaded.items()})
+
+
+def load_usage(db: Database, site: Site, point: str, period: Period) -> Usage:
+    return as_usage(load_indexes(db, site, point, period))
+
+
+def read_span(db: Database, site: Site, point: str) -> Period | None:
+    """From the point's first index up to when every present meter has been read."""
+    firsts, lasts = [], []
+    for member in members.members(db, point, site.file.points[point].meters):
+        span = indexes.span(db, member.meter)
+        if span:
+            firsts.append(max(span.start, member.joined or span.start))
+        if not member.departed:
+            lasts.append(span.end if span else member.joined)
+    if not firsts or not lasts or None in lasts:
+        return None
+    return Period(min(firsts), min(last or FOREVER for last in lasts))
+
+
+def stored_statement(
+    db: Database,
+    site: Site,
+    point: str,
+    period: Period,
+    today: date,
+    *,
+    so_far: bool = False,
+    forecast: bool = False,
+) -> Statement:
+    """What the gateway publishes and `bill` prints. Raises a RatingError for what is missing."""
+    pricing = site.pricing(point)
+    span = read_span(db, site, point)
+    falls_short = not so_far and (span is None or span.end < period.end)
+    needed = usage_needed(pricing, period, history=forecast or falls_short)
+    peers = [
+        Peer(site.pricings[name], load_usage(db, site, name, needed))
+        for name in peers_of(point, site.file.points)
+    ]
+    usage = load_usage(db, site, point, needed)
+    return rate(pricing, usage, period, today, peers=peers, so_far=so_far, forecast=forecast)
+
+
+def _counts(member: Member, row: StoredIndex) -> bool:
+    at = row.index.at
+    return (member.joined or at) <= at <= (member.departed or at)
+
+
+def _standing_still(last: StoredIndex, until: datetime) -> Iterator[StoredIndex]:
+    at = last.index.at
+    while (at := at + HOUR) <= until:
+        yield StoredIndex(structs.replace(last.index, at=at, estimated=False), last.source)

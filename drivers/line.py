@@ -75,7 +75,7 @@ class Line:
     async def send(self, request: bytes, *, mirrored: bool = False) -> None:
         """`mirrored` says that the reply is a copy of the request, which looks like an echo."""
         if self._port is None:
-            await self._open()
+            await self.open()
         if self._silence_owed or self._has_wire or self._pause:
             await self._await_silence()
         self.received = b""
@@ -139,7 +139,9 @@ class Line:
             self._descriptor = -1
             port.close()
 
-    async def _open(self) -> None:
+    async def open(self) -> None:
+        if self._port is not None:
+            return
         self._loop = asyncio.get_running_loop()
         place = self.settings.place
         if self.settings.serial:
@@ -187,8 +189,7 @@ class Line:
         while (wait := min(self._heard_at + silence, give_up) - self._loop.time()) > 0:
             await asyncio.sleep(wait)
         self._silence_owed = 0
-        if self._port is None:
-            await self._open()
+        await self.open()
 
     def _echo_is_over(self) -> bool:
         if self._echo:

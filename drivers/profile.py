@@ -7,9 +7,12 @@ from typing import Any
 
 import msgspec
 
+from drivers.gazmodem.profile import GazModemProfile
+from drivers.lis200.profile import Lis200Profile
+from drivers.mbus.profile import MbusProfile
 from drivers.modbus.profile import ModbusProfile
 
-Profile = ModbusProfile
+Profile = ModbusProfile | Lis200Profile | MbusProfile | GazModemProfile
 
 _SHIPPED = Path(__file__).with_name("profiles")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600}

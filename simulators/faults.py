@@ -8,24 +8,26 @@ from gateway.clock import Clock
 
 METER_FAULTS = {
     "zero": "the index reads 0",
-    "spike": "the index jumps up by 10,000 m³, and comes back when the fault ends",
-    "wrap": "the index wraps to 0 at its modulus, a few counts after the fault starts",
-    "exchange": "the meter is exchanged for one at 0, with a new serial number",
+    "spike": "the index is 10,000 m³ too high, and then comes back",
+    "wrap": "the index wraps to 0, six counts after the fault starts",
+    "exchange": "the meter is exchanged for one at 0, with a new serial",
     "all-ones": "the index reads all ones",
     "nan": "every float reads NaN",
     "word-order": "the words of every number are swapped",
-    "coarse": "the index moves in whole m³, as a float32 above 8,388,608 does",
-    "torn": "the index's upper word is one carry ahead of its lower word",
+    "coarse": "the index moves in whole m³, as a large float32 does",
+    "torn": "in one read of five, the index's words are torn by a carry",
     "silent": "the device does not answer, but goes on counting",
     "exception-11": "a converter answers that the device does not respond",
-    "power-off": "the device does not answer, and its archive lacks those hours",
+    "power-off": "the device is silent, and its archive lacks those hours",
     "late-record": "an hour reaches the archive only when the fault ends",
     "missing-hour": "the archive lacks the hours that end meanwhile",
     "clock-year-out": "the device's clock, and so its stamps, are a year behind",
     "clock-drift": "the device's clock is 10 minutes ahead",
     "low-battery": "the battery is nearly flat",
-    "bad-pressure": "the pressure shown is half of the one that the volume is corrected by",
+    "bad-pressure": "the pressure shown is half the one used for correction",
 }
+MODBUS_FAULTS = ("all-ones", "nan", "word-order", "torn", "exception-11")
+"""The meter's faults that only a Modbus device shows."""
 LINE_FAULTS = {
     "late-reply": "a reply comes one and a half timeouts after its request",
     "echo": "the adapter echoes each request, in pieces",

@@ -1,6 +1,7 @@
 """The Modbus devices that the profiles `gasgate-corrector` and `gasgate-recorder` read."""
 
 import calendar
+import itertools
 import math
 import struct
 from decimal import Decimal
@@ -38,6 +39,7 @@ class MeterUnit(RegisterBank):
         self.meter = meter
         self.archive_size = archive_size
         self.outputs: dict[int, Output] = {}
+        self._reads = itertools.count()
 
     def add_valve(self, coil: int) -> Output:
         """Open while the coil is on, as it is at first."""
@@ -81,7 +83,8 @@ class MeterUnit(RegisterBank):
     def _index(self, counts: int, size: int) -> bytes:
         if self.meter.faults.strikes("all-ones"):
             return b"\xff" * size
-        if self.meter.faults.strikes("torn"):
+        torn = self.meter.faults.strikes("torn")
+        if torn and (torn.times is not None or next(self._reads) % 5 == 4):
             counts += 0x10000
         return self._words(counts.to_bytes(size))
 
@@ -95,8 +98,9 @@ class Corrector(MeterUnit):
     """Live values in holding registers 100–126, and an Enron archive at 701."""
 
     profile = "gasgate-corrector"
+    SLOTS = 65000
 
-    def __init__(self, meter: SimulatedMeter, archive_size: int = 65000) -> None:
+    def __init__(self, meter: SimulatedMeter, archive_size: int = SLOTS) -> None:
         super().__init__(meter, archive_size)
 
     def read_registers(self, function: int, address: int, quantity: int) -> bytes:
@@ -140,9 +144,10 @@ class Recorder(MeterUnit):
     """A nine-digit pulse count in input registers 0–8, and a ring of records from 1000."""
 
     profile = "gasgate-recorder"
+    SLOTS = 16000
 
     def __init__(
-        self, meter: SimulatedMeter, archive_size: int = 16000, pulse_m3: Decimal = Decimal("0.01")
+        self, meter: SimulatedMeter, archive_size: int = SLOTS, pulse_m3: Decimal = Decimal("0.01")
     ) -> None:
         super().__init__(meter, archive_size)
         self.pulse_m3 = pulse_m3

@@ -49,6 +49,7 @@ class Port:
         self._connect = connect
         self._tcp_port = None if tcp is False else 0 if tcp is True else tcp
         self._path = path or Path()
+        self._terminal: Path | None = None
         self._baud = baud
         self._framing = framing
         self._timeout = timeout
@@ -81,7 +82,8 @@ class Port:
             self._descriptors.add(theirs)  # Held open, or the terminal hangs up between clients.
             if self._path.is_symlink():
                 self._path.unlink()
-            self._path.symlink_to(os.ttyname(theirs))
+            self._terminal = Path(os.ttyname(theirs))
+            self._path.symlink_to(self._terminal)
             self._attend(ours)
         else:
             self._listener = socket.create_server(("127.0.0.1", self._tcp_port), backlog=256)
@@ -98,7 +100,7 @@ class Port:
             asyncio.get_running_loop().remove_reader(self._listener)
             self._listener.close()
             self._listener = None
-        if self._tcp_port is None and self._path.is_symlink():
+        if self._path.is_symlink() and self._path.readlink() == self._terminal:
             self._path.unlink()
 
     async def close(self) -> None:

@@ -211,14 +211,20 @@ class ModbusProfile(BaseProfile, frozen=True, kw_only=True, tag="modbus"):
         return self.enron
 
     def check_address(self, address: int | str) -> None:
-        if not isinstance(address, int) or not 0 <= address <= 255:
-            raise ValueError(f"address is {address!r}; a Modbus address is a number from 1 to 247")
+        check_address(address)
 
     def open(self, line: Line, address: int | str, key: str | None, now: Now) -> Device:
         from drivers.modbus.client import client_of
         from drivers.modbus.device import ModbusDevice
 
         return ModbusDevice(client_of(line, int(address)), self, now)
+
+
+def check_address(address: int | str) -> None:
+    """Modbus TCP also uses 0 and 255, and some makers the range between."""
+    if not isinstance(address, int) or not 0 <= address <= 255:
+        given = "missing" if address == "" else repr(address)
+        raise ValueError(f"address is {given}; a Modbus address is a number from 1 to 247")
 
 
 def _check_register(register: int, count: int) -> None:

@@ -132,7 +132,8 @@ def months_later(instant: datetime, count: int) -> datetime:
     return wall.replace(year=month.year, month=month.month, day=day).astimezone(UTC)
 
 
-def wall_text(instant: datetime) -> str:
-    """As a site file would give it: a bare date for 06:00."""
+def wall_text(instant: datetime, *, clock: bool = False) -> str:
+    """As a site file would give it: a bare date for 06:00, unless the `clock` is asked for."""
     wall = local(instant)
-    return f"{wall:%Y-%m-%d}" if wall.time() == _DAY_BEGINS else f"{wall:%Y-%m-%d %H:%M}"
+    bare = wall.time() == _DAY_BEGINS and not clock
+    return f"{wall:%Y-%m-%d}" if bare else f"{wall:%Y-%m-%d %H:%M}"

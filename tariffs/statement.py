@@ -1,5 +1,6 @@
 """A priced period, with every line explained."""
 
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Literal
@@ -21,6 +22,7 @@ Kind = Literal[
     "illegal-use",
     "connection",
 ]
+Use = Literal["actual", "so-far", "estimated", "forecast"]
 
 
 class Line(Struct, frozen=True, kw_only=True):
@@ -83,7 +85,7 @@ class Statement(Struct, frozen=True, kw_only=True):
     status: Literal["provisional", "final"]
     interim: bool
     estimated: bool
-    use: Literal["actual", "so-far", "estimated", "forecast"]
+    use: Use
     indexes: tuple[MeterIndexes, ...]
     estimates: tuple[Estimate, ...]
     volume_m3: Decimal
@@ -98,3 +100,14 @@ class Statement(Struct, frozen=True, kw_only=True):
     gross_pln: Decimal
     settlement: Settlement | None
     warnings: tuple[str, ...]
+
+
+def total(amounts_pln: Iterable[Decimal]) -> Decimal:
+    return sum(amounts_pln, Decimal("0.00"))
+
+
+def charges_by_kind(lines: Sequence[Line]) -> dict[str, Decimal]:
+    """A kind that comes to zero is left out."""
+    kinds = dict.fromkeys(line.kind for line in lines)
+    sums = {kind: total(line.net_pln for line in lines if line.kind == kind) for kind in kinds}
+    return {kind: amount for kind, amount in sums.items() if amount}

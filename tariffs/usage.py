@@ -63,18 +63,19 @@ class Usage:
         self.meters = meters
 
     @cached_property
-    def _known(self) -> dict[str, list[Index]]:
+    def known(self) -> dict[str, list[Index]]:
+        """The meters that have indexes, without those that only fill a gap."""
         return {name: _without_filling(rows) for name, rows in self.meters.items() if rows}
 
     @property
     def first(self) -> datetime | None:
         """A meter that begins later counts from its own first index."""
-        return min((rows[0].at for rows in self._known.values()), default=None)
+        return min((rows[0].at for rows in self.known.values()), default=None)
 
     @property
     def last(self) -> datetime | None:
         """Up to when every meter has been read."""
-        return min((rows[-1].at for rows in self._known.values()), default=None)
+        return min((rows[-1].at for rows in self.known.values()), default=None)
 
     def covers(self, period: Period) -> bool:
         first, last = self.first, self.last
@@ -82,7 +83,7 @@ class Usage:
 
     def index_at(self, meter: str, at: datetime) -> Index:
         """Interpolated in a gap. Beyond the meter's indexes, the nearest one, with its own time."""
-        rows = self._known[meter]
+        rows = self.known[meter]
         place = bisect_left(rows, at, key=_AT)
         if place == len(rows):
             return rows[-1]
@@ -92,18 +93,22 @@ class Usage:
 
     def whole_m3(self, at: datetime) -> Decimal:
         """The point's billing index: each meter's, rounded, and then summed."""
-        return sum((self.index_at(meter, at).whole_m3 for meter in self._known), Decimal(0))
+        return sum((self.index_at(meter, at).whole_m3 for meter in self.known), Decimal(0))
 
     def volume_m3(self, period: Period) -> Decimal:
         return self.whole_m3(period.end) - self.whole_m3(period.start)
 
+    def exact_m3(self, period: Period) -> Decimal:
+        ends = ((self.index_at(m, period.start), self.index_at(m, period.end)) for m in self.known)
+        return sum((closing.total_m3 - opening.total_m3 for opening, closing in ends), Decimal(0))
+
     def recorded(self, at: datetime) -> bool:
         """Whether no meter's index at the instant has to be interpolated."""
-        return not any(self.index_at(meter, at).estimated for meter in self._known)
+        return not any(self.index_at(meter, at).estimated for meter in self.known)
 
     def measured_totals(self, period: Period) -> list[tuple[datetime, Decimal]]:
         """The exact sum wherever every meter was measured, in the period and just around it."""
-        meters = list(self._known.values())
+        meters = list(self.known.values())
         if not meters:
             return []
         rows, *others = sorted(meters, key=lambda rows: rows[0].at)

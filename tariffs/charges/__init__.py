@@ -1,0 +1,1 @@
+"""One module for each family of charges. Each turns a Billing into lines."""

@@ -1,0 +1,75 @@
+"""What a reader of a statement should know before trusting it."""
+
+from collections.abc import Iterator
+
+from tariffs.calendar import Period, day_start, wall_text
+from tariffs.factor import Factor
+from tariffs.groups import customer_at, misfit_warning, quantity_warning
+from tariffs.pricing import Choice, Pricing
+from tariffs.rounding import half_up
+from tariffs.statement import Statement
+from tariffs.usage import Usage
+
+_LEAST_PRICE_GR, _MOST_PRICE_GR = 3, 150
+
+
+def statement_warnings(
+    pricing: Pricing, usage: Usage, asked: Period, statement: Statement, factor: Factor
+) -> Iterator[str]:
+    period = Period(statement.billed_from, statement.billed_until)
+    if period.start > max(asked.start, pricing.contract.start):
+        yield f"the readings begin at {wall_text(period.start)}: nothing before that is billed"
+    yield from _meters(usage, period)
+    if factor.awaited:
+        months = ", ".join(f"{month:%Y-%m}" for month in factor.awaited)
+        yield f"the heat of combustion for {months} is awaited in the monthly file"
+    if pricing.contract.analyser and not factor.analysed and statement.volume_m3:
+        yield "the analyser gave no heat of combustion, so the published one is used"
+    yield from terms_warnings(pricing, period)
+    yield from price_warnings(pricing, period)
+    at = pricing.last_change(period)
+    for choice in pricing.choices_at(at):
+        rule = choice.tariff.yearly_quantity
+        if rule and period.days >= rule.least_days and statement.use == "actual":
+            yearly = half_up(statement.volume_m3 * 365 / period.days)
+            if warning := quantity_warning(pricing, choice, at, yearly, factor.kwh_per_m3):
+                yield warning
+
+
+def terms_warnings(pricing: Pricing, period: Period, with_end: bool = True) -> Iterator[str]:
+    """A tariff used outside its dates, or a group that does not fit."""
+    edges = [at for b in pricing.contract.capacity for at in (b.period.start, b.period.end)]
+    for stretch in pricing.changes(period):
+        bundled = pricing.network_at(stretch.start, "bundled")
+        customers = dict.fromkeys(customer_at(pricing, piece.start) for piece in stretch.cut(edges))
+        for choice in [*pricing.choices_at(stretch.start), *filter(None, [bundled])]:
+            yield from _dates(choice, stretch if with_end else Period(stretch.start, stretch.start))
+            yield from filter(None, (misfit_warning(choice, customer) for customer in customers))
+
+
+def price_warnings(pricing: Pricing, period: Period) -> Iterator[str]:
+    """A contract's own price that was typed in złoty for each kWh, or for each MWh."""
+    for part in pricing.sale_parts(period):
+        price = part.rates and part.rates.sale.price_gr_per_kwh
+        if price and price < _LEAST_PRICE_GR:
+            meant = f"for {price:f} zł/kWh write {(price * 100).normalize():f}"
+            yield f"price_gr_per_kwh = {price:f} looks like złoty, but it is in grosze: {meant}"
+        elif price and price > _MOST_PRICE_GR:
+            meant = f"for {price:f} zł/MWh write {(price / 10).normalize():f}"
+            yield f"price_gr_per_kwh = {price:f} looks too high, as it is in grosze: {meant}"
+
+
+def _dates(choice: Choice, period: Period) -> Iterator[str]:
+    tariff = choice.tariff
+    if tariff.start and period.start < day_start(tariff.start):
+        yield f"{tariff.id} is used before {tariff.start}, when it was not yet in force"
+    if tariff.until and period.end > day_start(tariff.until):
+        yield f"{tariff.id} is used from {tariff.until} on, when it was no longer in force"
+
+
+def _meters(usage: Usage, period: Period) -> Iterator[str]:
+    for meter, rows in usage.meters.items():
+        if not rows:
+            yield f"meter {meter} has no index yet, so its gas is not in this statement"
+        elif period.start < rows[0].at < period.end:
+            yield f"meter {meter} counts only from its first index, at {wall_text(rows[0].at)}"

@@ -1,0 +1,71 @@
+"""The whole m³ that a period is billed for: metered or estimated, and this user's share of it."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
+
+from tariffs.calendar import Period
+from tariffs.events import Allocation
+from tariffs.rounding import half_up
+from tariffs.rules import Split
+from tariffs.statement import Estimate
+from tariffs.usage import Index, Usage, interpolate
+
+
+class Taken:
+    """Every volume is the difference of two rounded running totals, so no m³ is ever lost."""
+
+    def __init__(
+        self,
+        usage: Usage,
+        period: Period,
+        estimates: Sequence[Estimate] = (),
+        allocations: Sequence[Allocation] = (),
+    ) -> None:
+        self._usage, self._period = usage, period
+        self._estimates, self._allocations = estimates, allocations
+
+    def volume_m3(self, period: Period) -> Decimal:
+        return self._running_m3(period.end) - self._running_m3(period.start)
+
+    def split(self, pieces: Sequence[Period], how: Split) -> list[Decimal]:
+        """The volume of each of the period's pieces: as recorded where it can be, or by days."""
+        volumes: list[Decimal] = []
+        run: list[Period] = []
+        for piece in pieces:
+            run.append(piece)
+            if piece is pieces[-1] or (how == "recorded" and self._recorded(piece.end)):
+                volumes += _by_days(self.volume_m3(Period(run[0].start, piece.end)), run)
+                run = []
+        return volumes
+
+    def _recorded(self, at: datetime) -> bool:
+        estimated = any(estimate.start < at < estimate.until for estimate in self._estimates)
+        return not estimated and self._usage.recorded(at)
+
+    def _running_m3(self, at: datetime) -> Decimal:
+        so_far = Period(self._period.start, at)
+        volume = self._point_m3(so_far)
+        for allocation in self._allocations:
+            if part := allocation.period.overlap(so_far):
+                volume -= (1 - allocation.share) * self._point_m3(part)
+        return half_up(volume)
+
+    def _point_m3(self, period: Period) -> Decimal:
+        volume = self._usage.volume_m3(period)
+        for estimate in self._estimates:
+            if part := Period(estimate.start, estimate.until).overlap(period):
+                ends = Index(estimate.start, Decimal(0)), Index(estimate.until, estimate.volume_m3)
+                opening, closing = (interpolate(*ends, at) for at in (part.start, part.end))
+                volume += closing.index_m3 - opening.index_m3 - self._usage.volume_m3(part)
+        return volume
+
+
+def _by_days(volume_m3: Decimal, pieces: Sequence[Period]) -> list[Decimal]:
+    """The last piece takes the remainder."""
+    days = sum(piece.days for piece in pieces) or 1
+    volumes, left = [], volume_m3
+    for piece in pieces[:-1]:
+        volumes.append(min(half_up(volume_m3 * piece.days / days), left))
+        left -= volumes[-1]
+    return [*volumes, left]

@@ -1,6 +1,7 @@
 """The alarms that are active now. Each change is stored, with its record, before it is told."""
 
-from collections.abc import Callable, Mapping
+import asyncio
+from collections.abc import Mapping
 from datetime import datetime
 
 from msgspec import Struct, structs
@@ -10,6 +11,7 @@ from gateway.records import AlarmRecord
 from gateway.store import alarms as stored
 from gateway.store import outbox
 from gateway.store.worker import Store
+from gateway.timekeeper import Timekeeper
 
 
 class Alarm(Struct, frozen=True):
@@ -22,62 +24,74 @@ Findings = Mapping[str, Alarm | None]
 """By the alarm's name. None clears an alarm, and a name left out stays as it is."""
 
 
+_Key = tuple[str, str | None, str | None]
+_MOST_UNSAVED = 1000
+
+
 class AlarmBoard:
-    def __init__(
-        self, store: Store, active: list[AlarmRecord], on_change: Callable[[AlarmRecord], None]
-    ) -> None:
-        self._store = store
-        self._active = {(each.name, each.point, each.meter): each for each in active}
-        self._on_change = on_change
+    def __init__(self, active: list[AlarmRecord], time: Timekeeper) -> None:
+        self._time = time
+        self._told = {_key(each): each for each in active}
+        self._found = dict(self._told)
+        self._saving = asyncio.Lock()
+        self.unsaved: list[AlarmRecord] = []
 
     @property
     def active(self) -> list[AlarmRecord]:
-        return list(self._active.values())
+        return list(self._told.values())
 
-    def changes(
-        self, findings: Findings, now: datetime, point: str | None, meter: str | None = None
-    ) -> list[AlarmRecord]:
-        records = []
+    def note(self, findings: Findings, point: str | None = None, meter: str | None = None) -> None:
+        found = self._found
         for name, alarm in findings.items():
-            old = self._active.get((name, point, meter))
-            if alarm is None and old:
-                records.append(structs.replace(old, active=False, at=now.replace(microsecond=0)))
-            elif alarm and (old is None or old.occasion != alarm.occasion):
-                records.append(
+            old = found.get((name, point, meter))
+            if alarm is None:
+                if old:
+                    self._change(structs.replace(old, active=False, at=self._time.stamp()))
+            elif old is None or old.occasion != alarm.occasion:
+                self._change(
                     AlarmRecord(
                         name=name,
                         active=True,
-                        at=now.replace(microsecond=0),
+                        at=self._time.stamp(),
                         point=point,
                         meter=meter,
                         **structs.asdict(alarm),
                     )
                 )
-        return records
 
-    async def apply(self, records: list[AlarmRecord]) -> None:
-        # Entered before the write, so that another task does not raise the same alarm meanwhile.
-        before = dict(self._active)
-        keys = [(record.name, record.point, record.meter) for record in records]
-        for key, record in zip(keys, records, strict=True):
-            self._enter(key, record if record.active else None)
-        try:
-            await self._store.write(_store_changes, records)
-        except Exception:
-            for key in keys:
-                self._enter(key, before.get(key))
-            raise
-        for record in records:
-            self._on_change(record)
+    async def save(self, store: Store) -> list[AlarmRecord]:
+        """Returns the changes that may now be told. If it fails, they wait for the next time."""
+        async with self._saving:
+            records, self.unsaved = self.unsaved, []
+            try:
+                if records:
+                    await store.write(_store_changes, records, self._time.now())
+            except Exception:
+                self.unsaved[:0] = records
+                raise
+            for record in records:
+                _enter(self._told, record)
+            return records
 
-    def _enter(self, key: tuple[str, str | None, str | None], record: AlarmRecord | None) -> None:
-        if record:
-            self._active[key] = record
-        else:
-            self._active.pop(key, None)
+    def _change(self, record: AlarmRecord) -> None:
+        _enter(self._found, record)
+        self.unsaved.append(record)
+        if len(self.unsaved) > _MOST_UNSAVED + len(self._found):
+            self.unsaved = list({_key(each): each for each in self.unsaved}.values())
 
 
-def _store_changes(db: Database, records: list[AlarmRecord]) -> None:
+def _key(record: AlarmRecord) -> _Key:
+    return record.name, record.point, record.meter
+
+
+def _enter(active: dict[_Key, AlarmRecord], record: AlarmRecord) -> None:
+    if record.active:
+        active[_key(record)] = record
+    else:
+        active.pop(_key(record), None)
+
+
+def _store_changes(db: Database, records: list[AlarmRecord], now: datetime) -> None:
     for record in records:
         stored.save(db, record)
-        outbox.append(db, record, record.at)
+        outbox.append(db, record, now)

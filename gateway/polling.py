@@ -12,8 +12,8 @@ from gateway.timekeeper import Timekeeper
 _LONGEST_SLEEP_S = 60
 _TIMER_SLACK_S = 1e-6
 
-Heard = Callable[[LiveMeter, Findings | None], Awaitable[None]]
-"""Called with a poll's findings, or with None after a step of the archive."""
+Heard = Callable[[LiveMeter, Findings], Awaitable[None]]
+"""Called after each poll, failed ones too."""
 
 
 class SharedBus:
@@ -46,7 +46,6 @@ class Poller:
 
     async def run(self) -> None:
         while True:
-            self._time.check()
             self._follow_step()
             await self._poll_those_due()
             # A backfill gets its step even on a bus whose polls never catch up.
@@ -78,12 +77,10 @@ class Poller:
 
     async def _step_archive(self) -> bool:
         """The shortest backlog goes first, so that a long one holds up no other meter's hour."""
-        waiting = [(each, each.backfill) for each in self._meters if each.backfill]
-        running = [(meter, backfill) for meter, backfill in waiting if backfill.running]
+        running = [m.backfill for m in self._meters if m.backfill and m.backfill.running]
         if not running:
             return False
-        meter, backfill = max(running, key=lambda pair: pair[1].wanted)
+        backfill = max(running, key=lambda each: each.wanted)
         async with self._bus.turn:
             await backfill.step(self._time.now())
-        await self._heard(meter, None)
         return True

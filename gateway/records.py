@@ -51,7 +51,8 @@ class StatementRecord(Statement, frozen=True, kw_only=True, tag_field="kind", ta
 class AlarmRecord(Record, frozen=True, kw_only=True, tag="alarm"):
     name: str
     active: bool
-    at: dt.datetime
+    at: dt.datetime | None
+    """Null while the gateway's time is not trusted."""
     message: str
     point: str | None = None
     meter: str | None = None

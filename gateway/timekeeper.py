@@ -13,7 +13,7 @@ from gateway.clock import Clock
 
 log = logging.getLogger(__name__)
 
-_EARLIEST = datetime(2017, 1, 1, tzinfo=UTC)
+EARLIEST = datetime(2017, 1, 1, tzinfo=UTC)
 _STEP = timedelta(seconds=2)
 _AGREE = timedelta(minutes=2)
 _LEAP = timedelta(days=1)
@@ -30,7 +30,7 @@ class Timekeeper:
         self._synchronised = synchronised
         self._started = clock.monotonic()
         self._zero = self._system_zero()
-        self._floor = max(last_stored or _EARLIEST, _EARLIEST)
+        self._floor = max(last_stored or EARLIEST, EARLIEST)
         self._has_stored = last_stored is not None
         self._leap_seen: float | None = None
         self.source: str | None = None
@@ -43,6 +43,10 @@ class Timekeeper:
 
     def now(self) -> datetime:
         return self._zero + timedelta(seconds=self._clock.monotonic())
+
+    def stamp(self) -> datetime | None:
+        """The time to date something with, if there is one."""
+        return self.now().replace(microsecond=0) if self.trusted else None
 
     def monotonic(self) -> float:
         return self._clock.monotonic()

@@ -21,6 +21,18 @@ def shared():
     return SHARED
 
 
+@pytest.fixture
+async def rig(tmp_path, caplog):
+    """The whole gateway. The test fails if it logs a fault of its own, unless `expects_faults`."""
+    from tests.gateway.rig import Rig
+
+    made = Rig(tmp_path)
+    yield made
+    await made.stop()
+    faults = [each for each in caplog.get_records("call") if each.exc_info]
+    assert made.expects_faults or not faults, caplog.handler.format(faults[0])
+
+
 def find_program(name):
     """Debian keeps servers in /usr/sbin, which a user's PATH may lack."""
     return shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")

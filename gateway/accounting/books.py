@@ -55,7 +55,7 @@ class Books:
 
     @cached_property
     def _read(self) -> Period | None:
-        members.save(self.db, self.point, self.site.file.points[self.point].meters)
+        members.save(self.db, self.point, self.site.counted_meters(self.point))
         return read_span(self.db, self.site, self.point)
 
     @property
@@ -74,9 +74,11 @@ class Books:
             return
         for month in calendar.months_in(stretch):
             self._close_month(month, stretch)
-        for period in self._ended_periods():
-            if period.overlap(stretch):
-                self._issue(period)
+        this_month = calendar.month_period(calendar.gas_month(self._due))
+        if stretch.start < this_month.start or self.pricing.contract.period.end <= self._due:
+            for period in self._ended_periods():
+                if period.overlap(stretch):
+                    self._issue(period)
 
     def review(self) -> None:
         """After a start, a new day or a change to the site's files."""
@@ -92,10 +94,6 @@ class Books:
                 self._close_month(calendar.gas_month(period.end - calendar.HOUR), None)
                 self._issue(period)
         self._close_month(calendar.gas_month(billed.end - calendar.HOUR), None)
-
-    def ask_for_review(self) -> None:
-        """The next review goes over everything."""
-        notes.keep(self.db, f"basis of {self.point}", _Basis("", frozenset()))
 
     def _billed(self) -> Period | None:
         if self._read is None:
@@ -129,7 +127,9 @@ class Books:
         try:
             statement = stored_statement(self.db, self.site, self.point, period, self.today)
         except RatingError as error:
-            after[key] = str(error)
+            days = calendar.gas_day(period.start), calendar.gas_day(period.end)
+            if statements.statuses(self.db, self.point).get(days) != "final":
+                after[key] = str(error)
         else:
             issue(self.db, self.pricing, statement, self.now)
         if after != before:
@@ -147,7 +147,9 @@ class Books:
         if old is None or old.terms != new.terms:
             notes.keep(self.db, f"unpriced of {self.point}", {})
             return billed.start
-        return calendar.day_start(min(each.month for each in old.monthly ^ new.monthly))
+        # A month that has left the file, as old ones do, changes no bill.
+        months = [each.month for each in new.monthly - old.monthly]
+        return calendar.day_start(min(months)) if months else None
 
     def _terms_digest(self) -> str:
         points = self.site.file.points
@@ -155,6 +157,16 @@ class Books:
         references = sorted({each for _, each in self.pricing.contract.tariff_references()})
         tariffs = [self.pricing.library.editions(reference) for reference in references]
         return hashlib.sha256(msgspec.json.encode([contracts, tariffs], order="sorted")).hexdigest()
+
+
+def ask_for_review(db: Database, point: str) -> None:
+    """The next review goes over everything."""
+    notes.keep(db, f"basis of {point}", _Basis("", monthly_last_used(db, point)))
+
+
+def monthly_last_used(db: Database, point: str) -> frozenset[MonthlyValue]:
+    basis = notes.recall(db, f"basis of {point}", _Basis)
+    return basis.monthly if basis else frozenset()
 
 
 def unpriced(db: Database, point: str) -> dict[str, str]:

@@ -72,6 +72,9 @@ def _revised(old: DayRecord | None, new: DayRecord) -> DayRecord | None:
         return new
     if structs.replace(old, revision=1) == new:
         return None
+    same_gas = (old.hours, old.volume_m3, old.quality) == (new.hours, new.volume_m3, new.quality)
+    if same_gas and (old.status, new.status) == ("final", "provisional"):
+        return None  # Its factor has left the monthly file.
     if old.hours != new.hours:
         reason = "more of the day was read"
     elif (old.volume_m3, old.quality) != (new.volume_m3, new.quality):

@@ -19,6 +19,8 @@ def issue(
     earlier = statements.revisions(db, statement.point, statement.start, statement.until)
     if earlier and _figures(earlier[-1]) == _figures(statement):
         return None
+    if earlier and _only_lacks_values(statement, earlier[-1]):
+        return None
     billed = next((each for each in reversed(earlier) if each.status == "final"), None)
     record = StatementRecord(
         **structs.asdict(statement),
@@ -29,6 +31,12 @@ def issue(
     statements.add(db, record)
     outbox.append(db, record, now)
     return record
+
+
+def _only_lacks_values(new: Statement, old: Statement) -> bool:
+    """A final statement stands when the values behind it have since left the monthly file."""
+    fell_back = (old.status, new.status) == ("final", "provisional")
+    return fell_back and old.volume_m3 == new.volume_m3 and old.factor_source != new.factor_source
 
 
 def _figures(statement: Statement) -> object:

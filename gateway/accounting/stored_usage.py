@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime
+from decimal import Decimal
 
 from msgspec import structs
 from sqlite_utils import Database
 
+from gateway.accounting.prepaid.factors import prepaid_factors
 from gateway.settings.site import Site
 from gateway.store import indexes, members
 from gateway.store.indexes import StoredIndex
@@ -22,7 +24,7 @@ def load_indexes(
     """By meter. Nothing while a meter has yet to be read, since its share would count as zero."""
     loaded: dict[str, list[StoredIndex]] = {}
     departed: list[list[StoredIndex]] = []
-    for member in members.members(db, point, site.file.points[point].meters):
+    for member in members.members(db, point, site.counted_meters(point)):
         if member.joined and member.joined >= period.end:
             continue
         if member.departed and member.departed <= period.start:
@@ -50,7 +52,7 @@ def load_usage(db: Database, site: Site, point: str, period: Period) -> Usage:
 def read_span(db: Database, site: Site, point: str) -> Period | None:
     """From the point's first index up to when every present meter has been read."""
     firsts, lasts = [], []
-    for member in members.members(db, point, site.file.points[point].meters):
+    for member in members.members(db, point, site.counted_meters(point)):
         span = indexes.span(db, member.meter)
         if span:
             firsts.append(max(span.start, member.joined or span.start))
@@ -59,6 +61,14 @@ def read_span(db: Database, site: Site, point: str) -> Period | None:
     if not firsts or not lasts or None in lasts:
         return None
     return Period(min(firsts), min(last or FOREVER for last in lasts))
+
+
+def total_at(db: Database, site: Site, point: str, at: datetime) -> Decimal | None:
+    """The present meters' stored totals at a top of the hour: what a live total goes on from."""
+    rows = [indexes.at(db, meter, at) for meter in site.counted_meters(point)]
+    if not rows or not all(rows):
+        return None
+    return sum((row.index.total_m3 for row in rows if row), Decimal(0))
 
 
 def stored_statement(
@@ -81,7 +91,17 @@ def stored_statement(
         for name in peers_of(point, site.file.points)
     ]
     usage = load_usage(db, site, point, needed)
-    return rate(pricing, usage, period, today, peers=peers, so_far=so_far, forecast=forecast)
+    factors = prepaid_factors(db, site, point, period)
+    return rate(
+        pricing,
+        usage,
+        period,
+        today,
+        prepaid_factors=factors,
+        peers=peers,
+        so_far=so_far,
+        forecast=forecast,
+    )
 
 
 def _counts(member: Member, row: StoredIndex) -> bool:

@@ -23,7 +23,7 @@ class Moment(Struct, frozen=True, gc=False):
     steady_s: float
     """Monotonic seconds at the newest poll."""
     total_m3: Decimal | None
-    """The meters' last believed indexes with all that they carry, summed as `Usage` sums them."""
+    """The meters' last believed indexes with all that they carry, summed as in `total_at`."""
     flow_m3_per_h: Decimal | None
     """As the devices report it, if they all do."""
     resolution_m3: Decimal
@@ -40,7 +40,10 @@ class Outputs(Struct, frozen=True):
 
 class Watch(Protocol):
     def refresh(self, db: Database, now: datetime) -> None:
-        """Reads what it needs, at the start and after every write. Runs on the store's thread."""
+        """Reads what it needs, at the start and after every write.
+
+        It runs on the store's thread while polls go on, so it swaps in what it read all at once.
+        """
 
     def observe(self, moment: Moment) -> Findings:
         """On every poll, failed ones too, and after every refresh. No I/O."""

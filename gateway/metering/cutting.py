@@ -27,6 +27,23 @@ def cuts(believed: Sequence[Believed], origin_s: int, after_s: int) -> Iterator[
                 yield structs.replace(sample, second=top_s)
 
 
+def total_at(believed: Sequence[Believed], second: int) -> Decimal | None:
+    """The counter's total at one of the samples' own seconds, if that was measured."""
+    for place in reversed(range(len(believed))):
+        before = believed[place]
+        if before.sample.second == second:
+            return before.total_m3
+        if before.sample.second < second:
+            for after in believed[place + 1 : place + 2]:
+                early_s, late_s = second - before.sample.second, after.sample.second - second
+                if sample := _cut(before, after, early_s, late_s):
+                    return (
+                        sample.index_m3 + (after if sample is after.sample else before).carried_m3
+                    )
+            break
+    return None
+
+
 def next_top(second: int) -> int:
     return second - second % HOUR_S + HOUR_S
 

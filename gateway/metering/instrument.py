@@ -1,13 +1,17 @@
 """Watches the instrument itself: its clock, its battery, its counter's step and its sums."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from decimal import Decimal
 
 from drivers.device import Reading
 from gateway.alarms import Alarm
+from gateway.records import AlarmRecord
 
 _DRIFT = timedelta(minutes=2)
 _STAMPS_WRONG = timedelta(minutes=10)
+_FROM_DEVICE = {"source": "device"}
+_BIT_HOLDS_S = 300  # So that a flickering bit does not fill the outbox.
 _LOW_MONTHS = 6
 _LOW_PERCENT = 10
 _COARSE_SHARE = Decimal("0.05")
@@ -19,9 +23,10 @@ _ENOUGH_MEASURED_M3 = 100
 
 
 class Instrument:
-    def __init__(self, capacity_kwh_per_h: int | None) -> None:
-        self._capacity_kwh_per_h = capacity_kwh_per_h
-        self._bits: frozenset[str] = frozenset()
+    def __init__(self, capacity_kwh_per_h: int | None, active: Iterable[AlarmRecord] = ()) -> None:
+        self.capacity_kwh_per_h = capacity_kwh_per_h
+        self._bits = {each.name: 0 for each in active if each.details == _FROM_DEVICE}
+        """When each status bit was last seen set."""
         self._start: tuple[Decimal, Decimal] | None = None
         self._measured_m3 = Decimal(0)
         self._expected_m3 = Decimal(0)
@@ -33,16 +38,13 @@ class Instrument:
         return self.drift is not None and abs(self.drift) > _STAMPS_WRONG
 
     def look(
-        self, reading: Reading, believed: bool, now: datetime | None
+        self, reading: Reading, believed: bool, second: int, now: datetime | None
     ) -> dict[str, Alarm | None]:
         """`now` is None while the gateway's own time is not trusted."""
-        findings: dict[str, Alarm | None] = dict.fromkeys(self._bits)
-        for name in reading.alarms:
-            findings[name] = Alarm(f"The device reports {name}. See its manual.")
-        self._bits = reading.alarms
+        findings = self._status_bits(reading, second) if reading.alarms or self._bits else {}
         if battery := _battery(reading):
             findings["low-battery"] = battery
-        elif "low-battery" not in reading.alarms:
+        elif "low-battery" not in self._bits:
             findings["low-battery"] = None
         shown = reading.values.get("clock")
         if now and isinstance(shown, datetime):
@@ -52,6 +54,16 @@ class Instrument:
             findings |= self._sums(reading)
         else:
             self._start = None
+        return findings
+
+    def _status_bits(self, reading: Reading, second: int) -> dict[str, Alarm | None]:
+        self._bits |= dict.fromkeys(reading.alarms, second)
+        gone = [name for name, seen in self._bits.items() if second - seen >= _BIT_HOLDS_S]
+        findings: dict[str, Alarm | None] = dict.fromkeys(gone)
+        for name in gone:
+            del self._bits[name]
+        for name in reading.alarms:
+            findings[name] = Alarm(f"The device reports {name}. See its manual.", _FROM_DEVICE)
         return findings
 
     def _clock(self, drift: timedelta) -> dict[str, Alarm | None]:
@@ -70,7 +82,7 @@ class Instrument:
 
     def _coarseness(self, step_m3: Decimal) -> Alarm | None:
         """The tariffs read an hour to the whole m³, and a small capacity needs finer still."""
-        capacity = self._capacity_kwh_per_h
+        capacity = self.capacity_kwh_per_h
         if step_m3 <= 1 and not (
             capacity and step_m3 * _ROUGH_KWH_PER_M3 > capacity * _COARSE_SHARE
         ):

@@ -5,16 +5,15 @@ they are cut, so those taken before the time was trusted still make hours.
 """
 
 from collections.abc import Sequence
-from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 
-from msgspec import Struct, structs
+from msgspec import structs
 
 from drivers.device import Reading
 from gateway.metering.counter import MEMORY_S, WITHDRAWN, Believed, Sample
-from gateway.metering.cutting import HOUR_S, cuts, next_top
-from gateway.metering.recording import CounterRules
+from gateway.metering.cutting import HOUR_S, cuts, next_top, total_at
+from gateway.metering.recording import CounterRules, Unsaved
 from gateway.store.database import from_seconds
 from gateway.store.readings import SetAside, StoredReading
 from tariffs.rounding import half_up
@@ -22,18 +21,11 @@ from tariffs.rounding import half_up
 SET_ASIDE_PER_HOUR = 10
 _KEPT_WHOLE = 8
 _UNDATED_SPACING_S = 120
+_SECOND_LOOKS = 3
+_DOUBT_PASSES_S = 2
+_AT_ONCE_S = 0.1
 _MOST_KEPT = 30_000
 _UNKNOWN_ABSENCE_S = 30 * MEMORY_S
-
-
-class Unsaved(Struct):
-    readings: list[StoredReading] = []
-    set_aside: list[SetAside] = []
-    withdrawn_from: datetime | None = None
-    withdrawn_because: str = WITHDRAWN
-
-    def __bool__(self) -> bool:
-        return bool(self.readings or self.set_aside or self.withdrawn_from)
 
 
 class LiveCounter:
@@ -49,7 +41,9 @@ class LiveCounter:
         self._cut_until_s = self._stored_until_s
         self._seen_until = second - 1
         self._set_aside = (0, 0)
+        self._refusals = 0
         self._heat = (Decimal(0), Decimal(0))
+        self._top: tuple[int, Decimal | None] = (0, None)
         self.unsaved = Unsaved()
         self.doubt: str | None = None
         """Why the latest poll was set aside."""
@@ -60,16 +54,23 @@ class LiveCounter:
         counter = self._counter
         return counter.believed[-1] if counter.believed and counter.has_baseline else None
 
+    def total_at(self, top_s: int) -> Decimal | None:
+        """At the top of the running hour, if it was measured. It is kept, as polls are thinned."""
+        if self._origin_s is not None and (self._top[0] != top_s or self._top[1] is None):
+            self._top = (top_s, total_at(self._counter.believed, top_s - self._origin_s))
+        return self._top[1]
+
     @property
-    def wants_second_look(self) -> bool:
+    def second_look_s(self) -> float | None:
+        """How soon another poll should settle what the latest one left open."""
         if self.doubt:
-            return len(self._counter.doubted) <= 2
-        return not self._counter.has_baseline
+            return _DOUBT_PASSES_S if self._refusals <= _SECOND_LOOKS else None
+        return None if self._counter.has_baseline else _AT_ONCE_S
 
     def date(self, origin_s: int | None) -> None:
         """Steady seconds plus `origin_s` are seconds since 1970. None while that is not known."""
         if origin_s != self._origin_s:
-            self._origin_s = origin_s
+            self._origin_s, self._top = origin_s, (0, None)
             if origin_s is not None:
                 self._release(origin_s)
                 self.go_on_from(self._stored)
@@ -89,14 +90,17 @@ class LiveCounter:
             fresh.offer(structs.replace(sample, confirmed=len(polls) > 1 or bool(past)))
         fresh.doubted = old.doubted
         self._counter = fresh
+        top_s, _ = self._top
+        if (total_m3 := total_at(past, top_s - self._origin_s)) is not None:
+            self._top = (top_s, total_m3)
+        elif old.believed and fresh.believed[-1].carried_m3 != old.believed[-1].carried_m3:
+            self._top = (0, None)
 
     def distrust_since(self, second: int, reason: str) -> None:
         """Withdraws the polls dated from then on. Their hours are estimated anew."""
-        at = from_seconds(second)
-        unsaved = self.unsaved
-        unsaved.readings = [each for each in unsaved.readings if each.at < at]
-        unsaved.withdrawn_from = min(at, unsaved.withdrawn_from or at)
-        unsaved.withdrawn_because = reason
+        self.unsaved = self.unsaved.then(
+            Unsaved(withdrawn_from=from_seconds(second), withdrawn_because=reason)
+        )
 
     def take(self, reading: Reading, second: int) -> bool:
         """Returns whether its index is believed."""
@@ -112,6 +116,7 @@ class LiveCounter:
             self._refuse(second, index_m3, verdict.set_aside)
             return False
         self.doubt = self.doubted_since = None
+        self._refusals = 0
         if verdict.withdrawn:
             self._withdraw(verdict.withdrawn)
         heat = reading.values.get("kwh_per_m3")
@@ -167,12 +172,14 @@ class LiveCounter:
 
     def _withdraw(self, samples: Sequence[Sample]) -> None:
         self._seen_until = min(self._seen_until, samples[0].second - 1)
+        self._top = (0, None)
         if self._origin_s is not None:
             self.distrust_since(samples[0].second + self._origin_s, WITHDRAWN)
             self._note(samples[-1].second, samples[-1].index_m3, WITHDRAWN)
 
     def _refuse(self, second: int, index_m3: Decimal | None, reason: str) -> None:
         self.doubt = reason
+        self._refusals += 1
         self.doubted_since = self.doubted_since or second
         self._note(second, index_m3, reason)
 

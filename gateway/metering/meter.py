@@ -13,11 +13,12 @@ from gateway.metering.backfill import BATCH, Backfill
 from gateway.metering.counter import MEMORY_S, Believed
 from gateway.metering.cutting import HOUR_S
 from gateway.metering.instrument import Instrument
-from gateway.metering.live_counter import LiveCounter, Unsaved
-from gateway.metering.recording import CounterRules
+from gateway.metering.live_counter import LiveCounter
+from gateway.metering.recording import CounterRules, Unsaved
 from gateway.metering.schedule import Schedule
 from gateway.store.database import from_seconds
 from gateway.timekeeper import Timekeeper
+from tariffs.calendar import HOUR
 
 log = logging.getLogger(__name__)
 
@@ -50,28 +51,53 @@ class LiveMeter:
         self.instrument = instrument
         self.backfill = Backfill(device, resumed.archive_since) if device.has_archive else None
         self.reading: Reading | None = None
-        self.read_at: datetime | None = None
+        self._read_at: datetime | None = None
         self.trouble: str | None = None
         """Why the latest poll failed."""
         self._device = device
         self._time = time
-        self._started = self._answered = time.monotonic()
+        self._started = self.answered_s = time.monotonic()
         self._set_back_s = time.set_back_s
         self._polls_in_hour = (0, 0)
-        self._stored = resumed.believed
+        self._refused = Unsaved()
         self.counter = LiveCounter(rules, resumed.believed, self._steady_second(time.now()))
 
     @property
     def is_checked(self) -> bool:
         """Whether the latest poll was answered and believed."""
-        return self.trouble is None and self.counter.doubt is None and bool(self.counter.latest)
+        return self.reading is not None and not self.problem and self.counter.latest is not None
+
+    @property
+    def read_at(self) -> datetime | None:
+        return self._read_at and self._read_at.replace(microsecond=0)
+
+    @property
+    def problem(self) -> str | None:
+        return self.trouble or self.counter.doubt
+
+    @property
+    def index_m3(self) -> Decimal | None:
+        latest = self.counter.latest
+        return latest.sample.index_m3 if latest else None
 
     @property
     def total_m3(self) -> Decimal | None:
         latest = self.counter.latest
-        return latest and latest.total_m3
+        return latest.total_m3 if latest else None
 
-    def is_catching_up(self, now: datetime) -> bool:
+    @property
+    def flow_m3_per_h(self) -> Decimal | None:
+        flow = self.reading.values.get("flow_m3_per_h") if self.reading else None
+        return flow if isinstance(flow, Decimal) and not self.trouble else None
+
+    @property
+    def is_far_behind(self) -> bool:
+        """Whether a backfill of more than the last hour is running."""
+        backfill = self.backfill
+        return bool(backfill and backfill.running and backfill.wanted < self._time.now() - HOUR)
+
+    @property
+    def is_catching_up(self) -> bool:
         """Whether readings of hours gone by may still come."""
         if self.backfill and self.backfill.running:
             return True
@@ -88,13 +114,16 @@ class LiveMeter:
         if isinstance(shown := reading.values.get("clock"), datetime) and not self._time.trusted:
             self._time.witness(self.name, shown)
         now = self._time.now()
-        self.reading, self.read_at, self.trouble = reading, now, None
-        self._answered = self._time.monotonic()
+        self.reading, self.trouble = reading, None
+        self._read_at = now if self._time.trusted else None
+        self.answered_s = self._time.monotonic()
         self._follow_time(now)
         second = self._steady_second(now)
         believed = self.counter.take(reading, second)
-        self.schedule.answered(now.timestamp(), self.counter.wants_second_look)
-        findings = self.instrument.look(reading, believed, now if self._time.trusted else None)
+        self.schedule.answered(now.timestamp(), self.counter.second_look_s)
+        findings = self.instrument.look(
+            reading, believed, second, now if self._time.trusted else None
+        )
         findings["meter-silent"] = None
         if believed:
             findings["reading-refused"] = None
@@ -107,33 +136,24 @@ class LiveMeter:
             findings |= self._tend_archive(self.backfill, now)
         return findings
 
-    def take_unsaved(self) -> Unsaved | None:
-        """What is ready to be stored. `put_back` it if that fails."""
+    def take_unsaved(self, everything: bool = False) -> Unsaved:
+        """What is ready to be stored. `put_back` it if that fails.
+
+        Hours cut from polls wait a little for the archive, which saves revising them.
+        """
         backfill, counter = self.backfill, self.counter
-        if not counter.unsaved and not (backfill and backfill.unsaved):
-            return None
-        ready = Unsaved(set_aside=counter.unsaved.set_aside)
-        counter.unsaved.set_aside = []
-        if not (backfill and backfill.is_awaited(self._time.now())):
-            counter.unsaved.set_aside = ready.set_aside
-            ready, counter.unsaved = counter.unsaved, Unsaved()
-        if backfill and (not backfill.running or len(backfill.unsaved) >= BATCH):
+        ready, self._refused = self._refused, Unsaved()
+        if counter.unsaved and (
+            everything or not (backfill and backfill.is_awaited(self._time.now()))
+        ):
+            ready, counter.unsaved = ready.then(counter.unsaved), Unsaved()
+        if backfill and (everything or not backfill.running or len(backfill.unsaved) >= BATCH):
             ready.readings += backfill.unsaved
             backfill.unsaved = []
-        return ready or None
+        return ready
 
     def put_back(self, unsaved: Unsaved) -> None:
-        held = self.counter.unsaved
-        for reading in reversed(unsaved.readings):
-            from_archive = self.backfill and reading.source == "archive"
-            (self.backfill.unsaved if self.backfill and from_archive else held.readings).insert(
-                0, reading
-            )
-        held.set_aside = (unsaved.set_aside + held.set_aside)[:BATCH]
-        if unsaved.withdrawn_from:
-            held.withdrawn_from = min(
-                unsaved.withdrawn_from, held.withdrawn_from or self._time.now()
-            )
+        self._refused = unsaved
 
     def stored(self, believed: Sequence[Believed]) -> dict[str, Alarm | None]:
         """Takes what the database now believes, and returns what that shows about exchanges."""
@@ -184,7 +204,7 @@ class LiveMeter:
         self.trouble = trouble
         self.schedule.failed(self._time.now().timestamp())
         patience_s = min(_ALARM_AFTER_S, 10 * self.schedule.interval_s)
-        silent_s = self._time.monotonic() - self._answered
+        silent_s = self._time.monotonic() - self.answered_s
         if self.schedule.failures < _ALARM_AFTER_FAILURES or silent_s < patience_s:
             return {}
         return {"meter-silent": Alarm(f"The meter does not answer: {trouble}")}

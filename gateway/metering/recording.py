@@ -7,15 +7,16 @@ from decimal import Decimal
 from msgspec import Struct
 from sqlite_utils import Database
 
-from gateway.metering.counter import MEMORY_S, Believed, Counter, Exchange
+from gateway.metering.counter import MEMORY_S, WITHDRAWN, Believed, Counter, Exchange
 from gateway.metering.history import reconcile
 from gateway.settings.site_file import MeterExchange, MeterSettings
 from gateway.store import indexes, notes, readings
 from gateway.store.database import to_seconds
-from gateway.store.readings import StoredReading
+from gateway.store.readings import SetAside, StoredReading
 from tariffs.calendar import HOUR, Period
 
 _MEMORY = timedelta(seconds=MEMORY_S)
+_MOST_SET_ASIDE_HELD = 500
 
 
 class CounterRules(Struct, frozen=True):
@@ -37,11 +38,40 @@ class CounterRules(Struct, frozen=True):
         return Counter(self.max_m3_per_h, self.modulus_m3, exchanges, believed)
 
 
+class Unsaved(Struct):
+    """What a meter has said since it was last stored. The withdrawal comes before the rest."""
+
+    readings: list[StoredReading] = []
+    set_aside: list[SetAside] = []
+    withdrawn_from: datetime | None = None
+    withdrawn_because: str = WITHDRAWN
+
+    def __bool__(self) -> bool:
+        return bool(self.readings or self.set_aside or self.withdrawn_from)
+
+    def then(self, later: "Unsaved") -> "Unsaved":
+        cut = later.withdrawn_from
+        kept = [r for r in self.readings if not cut or r.source != "poll" or r.at < cut]
+        return Unsaved(
+            kept + later.readings,
+            (self.set_aside + later.set_aside)[:_MOST_SET_ASIDE_HELD],
+            min(filter(None, (self.withdrawn_from, cut)), default=None),
+            later.withdrawn_because if cut else self.withdrawn_because,
+        )
+
+
 class Recorded(Struct, frozen=True):
     changed: Period | None
     """The hours whose volume or quality may differ from before."""
     believed: list[Believed]
     """The last day's readings, for the live checks to go on from."""
+
+
+def record_unsaved(db: Database, meter: str, rules: CounterRules, unsaved: Unsaved) -> Recorded:
+    if unsaved.withdrawn_from:
+        readings.withdraw_polls(db, meter, unsaved.withdrawn_from, unsaved.withdrawn_because)
+    readings.set_aside(db, meter, unsaved.set_aside)
+    return record(db, meter, rules, unsaved.readings, unsaved.withdrawn_from)
 
 
 def record(
@@ -78,10 +108,23 @@ def record(
     indexes.remove(db, meter, old.keys() - rows.keys())
     instants = [row.index.at for row in different]
     changed = Period(min(instants) - HOUR, max(instants) + HOUR) if instants else None
-    last_day_s = max(believed_s, default=0) - MEMORY_S
-    return Recorded(
-        changed, [each for each in history.believed if each.sample.second >= last_day_s]
-    )
+    return Recorded(changed, _last_day(history.believed))
+
+
+def last_believed(db: Database, meter: str, rules: CounterRules) -> list[Believed]:
+    """What `record` would return as believed, with nothing written."""
+    newest = readings.newest_time(db, meter)
+    if newest is None:
+        return []
+    anchor = indexes.last_read(db, meter, newest - _MEMORY)
+    said = readings.since(db, meter, anchor.index.at if anchor else None)
+    return _last_day(reconcile(anchor, said, rules.counter()).believed)
+
+
+def _last_day(believed: list[Believed]) -> list[Believed]:
+    return [
+        each for each in believed if each.sample.second >= believed[-1].sample.second - MEMORY_S
+    ]
 
 
 def _new_exchanges(db: Database, meter: str, rules: CounterRules) -> list[datetime]:

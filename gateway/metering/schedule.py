@@ -6,7 +6,6 @@ does not drift however long a poll takes. A meter that fails is tried less and l
 
 from gateway.metering.cutting import HOUR_S
 
-_SECOND_LOOK_S = 2
 _AFTER_THE_HOUR_S = 30
 _QUICK_RETRIES = 3
 _QUICK_RETRY_S = 10
@@ -21,11 +20,11 @@ class Schedule:
         self.failures = 0
         self._failing_since = 0.0
 
-    def answered(self, now: float, second_look: bool) -> None:
+    def answered(self, now: float, second_look_s: float | None) -> None:
         self.failures = 0
         self.due = self._regular(now)
-        if second_look:
-            self.due = min(self.due, now + _SECOND_LOOK_S)
+        if second_look_s:
+            self.due = min(self.due, now + second_look_s)
 
     def failed(self, now: float) -> None:
         self.failures += 1

@@ -1,8 +1,8 @@
 """A site file with all the files that it names, read and checked against each other."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
@@ -36,19 +36,30 @@ class Site:
     def data_folder(self) -> Path:
         return self.path.parent / self.file.gateway.data
 
-    @cached_property
-    def monthly_paths(self) -> frozenset[Path]:
-        points = self.file.points.values()
-        return frozenset(self.path.parent / each.monthly for each in points if each.monthly)
-
     def pricing(self, point: str) -> Pricing:
         """For a name that a user gave."""
         if point not in self.pricings:
             raise InputError(f'{self.path}: no point "{point}". {suggest(point, self.pricings)}')
         return self.pricings[point]
 
+    def counted_meters(self, point: str) -> tuple[str, ...]:
+        """A point that has no meters keeps imported readings under a stand-in."""
+        return self.file.points[point].meters or (f"{point}/imported",)
+
     def points_of(self, meter: str) -> list[str]:
-        return [name for name, point in self.file.points.items() if meter in point.meters]
+        return self._points_by_meter.get(meter, [])
+
+    def first_point_of(self, meter: str) -> str | None:
+        """The point that a meter's alarms name."""
+        return next(iter(self.points_of(meter)), None)
+
+    @cached_property
+    def _points_by_meter(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for point in self.file.points:
+            for meter in self.counted_meters(point):
+                found.setdefault(meter, []).append(point)
+        return found
 
     def address(self, meter: str) -> int | str:
         return _address(self.file.meters[meter])
@@ -88,6 +99,15 @@ def build_site(
     return Site(path, file, profiles, loader.tariffs, pricings)
 
 
+def with_monthly(site: Site, values: Mapping[str, Iterable[MonthlyValue]]) -> Site:
+    """The site with other monthly values for those points."""
+    pricings = dict(site.pricings)
+    for name, monthly in values.items():
+        ordered = tuple(sorted(monthly, key=lambda value: value.month))
+        pricings[name] = Pricing(name, site.file.points[name], pricings[name].library, ordered)
+    return replace(site, pricings=pricings)
+
+
 def _address(meter: MeterSettings) -> int | str:
     return "" if meter.address is None else meter.address
 
@@ -119,6 +139,10 @@ class _Loader:
         for name, point in file.points.items():
             for each in point.meters:
                 self._need(f"points.{name}.meters", "meter", each, file.meters)
+            for key, output in point.prepaid.buses if point.prepaid else ():
+                self._need(f"points.{name}.prepaid.{key}", "bus", output, file.buses)
+            if point.shedding:
+                self._need(f"points.{name}.shedding.bus", "bus", point.shedding.bus, file.buses)
 
     def profiles(self) -> dict[str, Profile]:
         by_reference: dict[str, Profile] = {}
@@ -129,6 +153,7 @@ class _Loader:
                     by_reference[meter.profile] = self._profile(name, meter.profile)
                 profiles[name] = adjust(by_reference[meter.profile], **meter.overrides)
                 profiles[name].check_address(_address(meter))
+                profiles[name].check_key(meter.key)
         return profiles
 
     def library(self, more: Sequence[Tariff]) -> Library:

@@ -62,6 +62,10 @@ def since(db: Database, meter: str, start: datetime | None) -> list[StoredIndex]
     return _select(db, "AND at >= ? ORDER BY at", [meter, to_seconds(start) if start else 0])
 
 
+def at(db: Database, meter: str, instant: datetime) -> StoredIndex | None:
+    return next(iter(_select(db, "AND at = ?", [meter, to_seconds(instant)])), None)
+
+
 def around(db: Database, meter: str, period: Period) -> list[StoredIndex]:
     """Those in the period, both ends included, and on to the nearest measured one each way."""
     start, end = to_seconds(period.start), to_seconds(period.end)

@@ -81,6 +81,10 @@ def newest_time(db: Database, meter: str, source: Source | None = None) -> datet
     return None if row is None else from_seconds(row[0])
 
 
+def last_time_stored(db: Database, meters: Iterable[str]) -> datetime | None:
+    return max(filter(None, (newest_time(db, meter) for meter in meters)), default=None)
+
+
 def withdraw_polls(db: Database, meter: str, start: datetime, reason: str) -> None:
     """Sets aside every stored poll from `start` on."""
     where = "FROM readings WHERE meter = :meter AND at >= :start AND source = 'poll'"

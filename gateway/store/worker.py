@@ -18,6 +18,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
         self._db = self._thread.submit(open_database, folder).result()
+        self.commits = 0
         self.written = asyncio.Event()
         """Set after each commit that changed something. The feed clears it."""
 
@@ -33,6 +34,7 @@ class Store:
 
         result, changed = await asyncio.wrap_future(self._thread.submit(commit))
         if changed:
+            self.commits += 1
             self.written.set()
         return result
 

@@ -19,7 +19,7 @@ def free_port() -> int:
 async def embedded_broker(port: int | None = None) -> AsyncIterator[str]:
     """Listens on loopback, and gives its url."""
     try:
-        from amqtt.broker import Broker
+        from amqtt.broker import Broker  # type: ignore[import-untyped]
     except ImportError:
         raise Failure(
             "the embedded broker is not installed. Install gasgate[demo], or name a broker."

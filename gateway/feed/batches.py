@@ -7,8 +7,9 @@ from datetime import datetime
 import msgspec
 from sqlite_utils import Database
 
-from gateway.feed.messages import Batch, batch_claim
+from gateway.feed.messages import Batch, batch_claim, is_checkpoint, proof_claim
 from gateway.store import keys, outbox
+from gateway.store.chain import Fields
 from gateway.store.outbox import Stream
 
 MOST_RECORDS = 200
@@ -40,7 +41,8 @@ def has_forgotten(db: Database, stream: Stream, seq: int, record_hash: str) -> b
 
 
 def cut(db: Database, gateway: str, key: keys.PrivateKey, stream: Stream, after: int) -> Cut | None:
-    records, size = [], 0
+    records: list[Fields] = []
+    size = 0
     for _, body in outbox.bodies_after(db, after, MOST_RECORDS):
         size += len(body.encode())
         if records and size > MOST_BYTES:
@@ -57,9 +59,24 @@ def cut(db: Database, gateway: str, key: keys.PrivateKey, stream: Stream, after:
         oldest=oldest,
         key=key.public,
         signature=key.sign(batch_claim(gateway, stream.name, oldest, seq, last_hash)),
+        confirmed=stream.delivered_seq,
+        proofs={
+            str(record["seq"]): key.sign(proof_claim(gateway, record))
+            for record in _worth_handing_back(records)
+        },
     )
     _note_sent(db, stream, seq, last_hash)
     return Cut(msgspec.json.encode(batch), seq)
+
+
+def _worth_handing_back(records: list[Fields]) -> list[Fields]:
+    """What no meter can tell a restored gateway again: payments, amendments, the last balance."""
+    checkpoints = {record["point"]: record for record in records if is_checkpoint(record)}
+    return [*checkpoints.values()] + [
+        record
+        for record in records
+        if "command" in record or (record["kind"] == "ledger" and not is_checkpoint(record))
+    ]
 
 
 def _note_sent(db: Database, stream: Stream, seq: int, record_hash: str) -> None:

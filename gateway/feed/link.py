@@ -138,7 +138,7 @@ class Link(aiomqtt.Client):
     def _start_reading(self, sock: Any) -> None:
         if self._abandoned:
             sock.close()
-        elif self._client.socket() is sock:
+        elif self._uses(sock):
             self._loop.add_reader(sock.fileno(), self._pump, self._read)
             self._misc_task = self._loop.create_task(self._misc_loop())
 
@@ -146,8 +146,11 @@ class Link(aiomqtt.Client):
         self._loop.call_soon_threadsafe(self._start_writing, sock)
 
     def _start_writing(self, sock: Any) -> None:
-        if self._client.socket() is sock and not self._abandoned:
+        if self._uses(sock) and not self._abandoned:
             self._loop.add_writer(sock.fileno(), self._pump, self._client.loop_write)
+
+    def _uses(self, sock: object) -> bool:
+        return self._client.socket() is sock
 
     def _read(self) -> None:
         self._client.loop_read()
@@ -172,7 +175,7 @@ class Link(aiomqtt.Client):
             self._disconnected.set_result(None)
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
-        self._session.on_message(message.topic, message.payload, bool(message.retain))
+        self._session.on_message(message.topic, bytes(message.payload), bool(message.retain))
 
     def _on_publish(
         self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Any

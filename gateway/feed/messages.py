@@ -31,7 +31,7 @@ class Seal(Struct, frozen=True, kw_only=True):
         return keys.is_signed(claim, self.signature, public_key)
 
 
-class Batch(Struct, frozen=True, kw_only=True):
+class Batch(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Records in order, with no gap."""
 
     gateway: str
@@ -41,6 +41,10 @@ class Batch(Struct, frozen=True, kw_only=True):
     oldest: Annotated[Seq, Meta(description="The oldest seq that the gateway can still send.")]
     key: Annotated[str, Meta(description="The gateway's public key.")]
     signature: str
+    confirmed: Annotated[Seq, Meta(description="The last seq that a receipt has covered.")] = 0
+    proofs: Annotated[
+        dict[str, str], Meta(description="By seq, for the records to hand back after a restore.")
+    ] = {}
 
     @property
     def first_seq(self) -> int:
@@ -66,22 +70,52 @@ class Receipt(Struct, frozen=True, kw_only=True, omit_defaults=True):
     ] = None
 
 
+class Proven(Struct, frozen=True, kw_only=True):
+    """A record with the gateway's own signature on it."""
+
+    record: dict[str, Any]
+    key: str
+    proof: str
+
+    def is_from(self, gateway: str) -> bool:
+        return keys.is_signed(proof_claim(gateway, self.record), self.proof, self.key)
+
+
+class Recovery(Struct, frozen=True, kw_only=True):
+    """Records of earlier streams that a restored gateway may have forgotten, oldest first."""
+
+    stream: Annotated[str, Meta(description="The stream that the gateway is on now.")]
+    after: Annotated[Seq, Meta(description="The status's `recovered` that this answers.")]
+    through: Annotated[Seq, Meta(description="The receiver's own number for the last of these.")]
+    records: list[Proven]
+
+
 class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The last will has only `gateway` and `online`."""
 
     gateway: str
     online: bool
     at: datetime | msgspec.UnsetType = msgspec.UNSET
-    stream: str | msgspec.UnsetType = msgspec.UNSET
+    stream: StreamName | msgspec.UnsetType = msgspec.UNSET
     key: str | msgspec.UnsetType = msgspec.UNSET
     backlog: Seq | msgspec.UnsetType = msgspec.UNSET
     last_receipt_age_s: int | msgspec.UnsetType | None = msgspec.UNSET
+    recovered: Seq = 0
     health: dict[str, Any] | msgspec.UnsetType = msgspec.UNSET
 
 
 def batch_claim(gateway: str, stream: str, oldest: int, seq: int, last_hash: str) -> bytes:
     """What a batch's signature covers. The last hash stands for every record up to it."""
     return f"gasgate/v1/records {gateway} {stream} {oldest} {seq} {last_hash}".encode()
+
+
+def proof_claim(gateway: str, record: chain.Fields) -> bytes:
+    return f"gasgate/v1/proof {gateway} ".encode() + chain.canonical(record)
+
+
+def is_checkpoint(record: chain.Fields) -> bool:
+    """A ledger entry that the gateway made itself. Only a point's newest is worth handing back."""
+    return record.get("kind") == "ledger" and str(record.get("id")).startswith("auto:")
 
 
 def parse(payload: bytes, kind: type[T]) -> T:
@@ -99,7 +133,10 @@ def check_batch(batch: Batch) -> None:
     for seq, record in enumerate(batch.records, first):
         if type(record.get("seq")) is not int or record["seq"] != seq:
             raise Refused(f"record {seq} is missing")
-        previous = chain.link(previous, record)
+        try:
+            previous = chain.link(previous, record)
+        except RecursionError:
+            raise Refused(f"record {seq} is nested too deeply") from None
         if record.get("hash") != previous:
             raise Refused(f"record {seq} was changed")
     if not batch.seal.is_by(batch.key, batch.gateway, batch.stream):

@@ -4,6 +4,7 @@ import re
 from urllib.parse import quote, unquote
 
 ROOT = "gasgate/v1"
+INWARD = ("receipts", "commands", "recovery")
 
 _NOT_FOR_TOPICS = re.compile(r"[^\w.\-]")
 
@@ -16,8 +17,8 @@ def of_gateway(gateway: str, leaf: str) -> str:
     return f"{ROOT}/{level(gateway)}/{leaf}"
 
 
-def of_point(gateway: str, point: str, leaf: str) -> str:
-    return of_gateway(gateway, f"points/{level(point)}/{leaf}")
+def of_point(gateway: str, point: str | None, leaf: str) -> str:
+    return of_gateway(gateway, leaf if point is None else f"points/{level(point)}/{leaf}")
 
 
 def of_all_gateways(leaf: str) -> str:

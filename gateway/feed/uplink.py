@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -11,19 +10,19 @@ import msgspec
 from gateway.clock import Clock
 from gateway.feed import topics
 from gateway.feed.delivery import Delivery
+from gateway.feed.inbox import LARGEST_RECOVERY, Inbox
 from gateway.feed.link import Link, Session
 from gateway.feed.messages import Receipt, Refused, Status, parse
 from gateway.feed.reconnection import Connection, happens, together
 from gateway.feed.retained import Retained
 from gateway.settings.mqtt import MqttSettings
+from gateway.settings.site import Site
 from gateway.store.database import to_seconds
 from gateway.store.worker import Store
 
 _LARGEST_RECEIPT = 4096
 _STATUS_SETTLES_S = 0.5
 _GOODBYE_S = 1.5
-
-log = logging.getLogger(__name__)
 
 
 class UplinkStatus(msgspec.Struct, frozen=True):
@@ -43,23 +42,26 @@ class Uplink:
         store: Store,
         clock: Clock,
         health: Callable[[], dict[str, Any]] = dict,
+        site: Callable[[], Site] | None = None,
+        changed: Callable[[], None] = lambda: None,
     ) -> None:
+        """`site` gives the site as its files have it. Without it, no command is obeyed."""
         self._gateway = gateway_id
         self._settings = settings
         self._clock = clock
         self._health = health
+        self._site = site
         self._status_topic = topics.of_gateway(gateway_id, "status")
         self._status_changed = asyncio.Event()
-        self._states, self._alarms = Retained(), Retained()
+        self._states, self._notices = Retained(), Retained()
         self._state_topics: dict[str, str] = {}
         self._delivery = Delivery(gateway_id, settings, store, clock, self._status_changed.set)
+        self._inbox = Inbox(gateway_id, store, clock, site, changed, self._status_changed.set)
         session = Session(
             client_id=settings.client_id or f"gasgate-{gateway_id}",
-            subscriptions=[
-                topics.of_gateway(gateway_id, leaf) for leaf in ("receipts", "commands")
-            ],
+            subscriptions=[topics.of_gateway(gateway_id, leaf) for leaf in topics.INWARD],
             on_message=self._on_message,
-            largest_message=512 * 1024,
+            largest_message=LARGEST_RECOVERY,
             persistent=True,
             will=(
                 self._status_topic,
@@ -80,25 +82,36 @@ class Uplink:
         topic = self._state_topics.get(point)
         if topic is None:
             topic = self._state_topics[point] = topics.of_point(self._gateway, point, "state")
+            if self._settings.home_assistant:
+                self._announce(point)
         self._states.put(topic, state)
 
-    def publish_alarms(self, point: str, alarms: object) -> None:
-        """Never blocks. The message goes as it is given, unless it is the same as the last."""
+    def publish_alarms(self, point: str | None, alarms: object) -> None:
+        """Never blocks, and never repeats itself. With no point, they are the whole site's."""
         topic = topics.of_point(self._gateway, point, "alarms")
-        if not self._alarms.holds(topic, alarms):
-            self._alarms.put(topic, alarms)
+        if not self._notices.holds(topic, alarms):
+            self._notices.put(topic, alarms)
             self._status_changed.set()
 
     async def run(self) -> None:
         """Runs until it is cancelled."""
-        await together(self._delivery.run(), self._connection.keep(self._serve))
+        await together(self._delivery.run(), self._inbox.run(), self._connection.keep(self._serve))
+
+    def _announce(self, point: str) -> None:
+        from gateway.feed.home_assistant import discovery
+
+        settings = self._site().file.points.get(point) if self._site else None
+        prefix, prepaid = self._settings.home_assistant_prefix, bool(settings and settings.prepaid)
+        for topic, config in discovery(prefix, self._gateway, point, prepaid).items():
+            self._notices.put(topic, config)
 
     async def _serve(self, link: Link) -> None:
         self._delivery.use(link)
+        self._inbox.link = link
         try:
             await together(
                 link.watch(),
-                self._alarms.deliver(link),
+                self._notices.deliver(link),
                 self._states.stream(link),
                 self._report(link),
             )
@@ -111,6 +124,7 @@ class Uplink:
             raise
         finally:
             self._delivery.use(None)
+            self._inbox.link = None
 
     async def _report(self, link: Link) -> None:
         while self._delivery.stream is None and await happens(self._status_changed, 5):
@@ -131,11 +145,16 @@ class Uplink:
             key=stream.public_key if stream else msgspec.UNSET,
             backlog=msgspec.UNSET if status.backlog is None else status.backlog,
             last_receipt_age_s=status.last_receipt_age_s,
+            recovered=self._inbox.recovered(stream.name) if stream else 0,
             health=self._health(),
         )
         await link.deliver(self._status_topic, msgspec.json.encode(message), retain=True)
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        if topic.endswith("/receipts") and len(payload) <= _LARGEST_RECEIPT:
+        if topic.endswith("/commands"):
+            self._inbox.take_command(payload)
+        elif topic.endswith("/recovery"):
+            self._inbox.take_recovery(payload)
+        elif topic.endswith("/receipts") and len(payload) <= _LARGEST_RECEIPT:
             with contextlib.suppress(Refused):
                 self._delivery.take(parse(payload, Receipt))

@@ -84,6 +84,8 @@ class MqttSettings(BrokerSettings, frozen=True, kw_only=True):
     client_id: str | None = None
     command_keys: tuple[str, ...] = ()
     """The public keys whose commands are obeyed."""
+    former_keys: tuple[str, ...] = ()
+    """This gateway's own earlier public keys, which vouch for what it has forgotten."""
     home_assistant: bool = False
     home_assistant_prefix: str = "homeassistant"
 
@@ -98,12 +100,13 @@ class MqttSettings(BrokerSettings, frozen=True, kw_only=True):
         prefix = self.home_assistant_prefix
         if not prefix or not prefix.isprintable() or set(prefix) & set("+#$"):
             raise ValueError("home_assistant_prefix must be a topic with no +, # or $.")
-        for number, key in enumerate(self.command_keys):
-            if not is_public_key(key):
-                raise ValueError(
-                    f"command_keys[{number}] is not a public key. Paste the whole line that "
-                    f'`gasgate keys show FILE` prints, which starts with "{KEY_PREFIX}".'
-                )
+        for name in ("command_keys", "former_keys"):
+            for number, key in enumerate(getattr(self, name)):
+                if not is_public_key(key):
+                    raise ValueError(
+                        f"{name}[{number}] is not a public key. Paste the whole line that "
+                        f'`gasgate keys show FILE` prints, which starts with "{KEY_PREFIX}".'
+                    )
 
 
 def is_public_key(text: str) -> bool:

@@ -1,0 +1,1 @@
+"""The gateway's own status page, its JSON API and its metrics."""

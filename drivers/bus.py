@@ -25,6 +25,7 @@ class Bus:
     ) -> Device:
         """Sends nothing. An address or an override that cannot be right is a ValueError."""
         profile.check_address(address)
+        profile.check_key(key)
         device = adjust(profile, **overrides).open(self.line, address, key, self._now)
         self._devices[address] = device  # Kept, so that an Enron device stays known as one.
         return device

@@ -37,6 +37,17 @@ class ArchiveRecord(Struct, frozen=True):
     volume_m3: Decimal | None = None
 
 
+class Identity(Struct, frozen=True):
+    """What a scan learns of a device."""
+
+    address: int | str
+    profiles: list[str]
+    """The shipped ones that fit."""
+    description: str = ""
+    battery: bool = False
+    """Whether it answered only after being woken."""
+
+
 class Device(Protocol):
     @property
     def has_archive(self) -> bool: ...

@@ -21,3 +21,7 @@ class Refused(DeviceError):
     def __init__(self, message: str, code: int) -> None:
         super().__init__(message)
         self.code = code
+
+
+class NotAValue(Exception):
+    """One value of a sound reply stands for nothing that a gas meter could show."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from typing import Literal
+from decimal import Decimal
+from typing import ClassVar, Literal
 
 from msgspec import Struct
 
@@ -46,6 +47,9 @@ class Sample(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 class BaseProfile(
     Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="protocol"
 ):
+    usual_address: ClassVar[int] = 1
+    """The one that any device answers, where the protocol has such."""
+
     name: str = ""
     source: str = ""
     """The document or driver that the profile's facts come from."""
@@ -65,6 +69,16 @@ class BaseProfile(
         """Raises a ValueError, worded with the cure, if no such device can have the address."""
         raise NotImplementedError
 
+    def check_key(self, key: str | None) -> None:
+        """Raises a ValueError if no such device can have the key."""
+        if key is not None:
+            raise ValueError("key opens the lock of a LIS-200 device only: leave it out")
+
     def open(self, line: Line, address: int | str, key: str | None, now: Now) -> Device:
         """The driver, with nothing sent yet. `now` only settles autumn's doubled hour."""
         raise NotImplementedError
+
+
+def check_modulus(modulus_m3: Decimal | None) -> None:
+    if modulus_m3 is not None and not (modulus_m3.is_finite() and modulus_m3 > 0):
+        raise ValueError("modulus_m3 is where the index wraps to zero, such as 100000000")

@@ -1,4 +1,4 @@
-"""A file of recorded frames. It has a profile's `[[samples]]` form, so it can be pasted into one."""
+"""A file of recorded frames, in the form of a profile's `[[samples]]`, to be pasted into one."""
 
 import json
 from datetime import datetime

@@ -5,18 +5,27 @@ at each. The devices on a line share one setting, so the first that answers is t
 """
 
 from collections.abc import AsyncGenerator, Callable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import UTC, datetime
 
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
+from drivers.device import Identity
 from drivers.errors import BadFrame, PortError
+from drivers.gazmodem import identify as gazmodem
 from drivers.line import Line
 from drivers.line_settings import Framing, LineSettings, Parity, SerialFormat
+from drivers.lis200 import identify as lis200
+from drivers.mbus import identify as mbus
 from drivers.modbus.identify import fitting_profiles, is_present
 
-PROTOCOLS = ("modbus",)
+_OTHERS = {
+    "mbus": (mbus.FORMATS, mbus.identify),
+    "gazmodem": (gazmodem.FORMATS, gazmodem.identify),
+    "lis200": (lis200.FORMATS, lis200.identify),  # Last, as waking a device costs its battery.
+}
+PROTOCOLS = ("modbus", *_OTHERS)
 
 _BAUDS = (9600, 19200, 38400, 4800, 2400, 115200, 57600, 1200)
 _PARITIES: tuple[Parity, ...] = ("none", "even", "odd")
@@ -32,9 +41,7 @@ _LIKELY_ADDRESSES = (1, 2, 247)
 class Found(Struct, frozen=True):
     protocol: str
     line: LineSettings
-    address: int | str
-    profiles: list[str]
-    description: str = ""
+    identity: Identity
 
 
 class Scan:
@@ -63,7 +70,7 @@ class Scan:
                 async for found in self._sweep(settings):
                     yield found
                 return
-        for protocol in self._protocols:
+        for protocol in () if self._given.framing else self._protocols:
             if protocol != "modbus" and (other := await self._identify(protocol)):
                 yield other
                 return
@@ -95,6 +102,15 @@ class Scan:
         return [replace(self._given, **asdict(format)) for format in distinct]
 
     async def _identify(self, protocol: str) -> Found | None:
+        """These protocols have an address that any device answers, so they need no sweep."""
+        formats, identify = _OTHERS[protocol]
+        for settings in self._with_each(formats):
+            self._on_attempt(f"{protocol} {describe(settings)}")
+            with closing(Line(settings)) as line:
+                await line.open()
+                with suppress(PortError):  # A server may hang up on what it does not know.
+                    if identity := await identify(line):
+                        return Found(protocol, settings, identity)
         return None
 
     async def _answers_soon(self, settings: LineSettings) -> bool:
@@ -111,9 +127,10 @@ class Scan:
                 if await self._try(line, address):
                     profiles = await fitting_profiles(line, address, lambda: datetime.now(UTC))
                     if settings.modbus_framing == "tcp" and await self._ignores_address(line):
-                        yield Found("modbus", settings, address, profiles, "answers any address")
+                        identity = Identity(address, profiles, "answers any address")
+                        yield Found("modbus", settings, identity)
                         return
-                    yield Found("modbus", settings, address, profiles)
+                    yield Found("modbus", settings, Identity(address, profiles))
 
     async def _ignores_address(self, line: Line) -> bool:
         """Many devices with their own Ethernet port do. No real device has these two."""

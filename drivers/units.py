@@ -6,7 +6,7 @@ metres, nor a gauge pressure pass for an absolute one.
 
 from decimal import Decimal
 
-from drivers.modbus.decoding import NotAValue
+from drivers.errors import NotAValue
 
 _VOLUME = {"m3": "1", "nm3": "1", "dm3": "0.001", "l": "0.001"}
 _FLOW = {"m3/h": "1", "nm3/h": "1", "m3.h-1": "1", "m3.min-1": "60", "m3.s-1": "3600"}

@@ -23,7 +23,7 @@ from gateway.settings.readings_file import read_readings
 from gateway.settings.shapes import shape
 from gateway.settings.toml_file import read_toml
 from simulators.fault_option import KNOWN, FaultOption, parse_fault
-from simulators.faults import LINE_FAULTS, MODBUS_FAULTS
+from simulators.faults import LINE_FAULTS
 from simulators.kinds import KINDS, Connect, Kind
 from simulators.loads import SHAPES
 from simulators.meter import SimulatedMeter
@@ -42,6 +42,7 @@ class _Options(Struct):
     load: str | None
     readings: Path | None
     replay: Path | None
+    meters: int
     days: int | None
     seed: int
     tcp: int | None
@@ -66,6 +67,7 @@ def _list_faults(context: click.Context, _: click.Parameter, wanted: bool) -> No
 @click.option("--load", type=click.Choice(list(SHAPES)), help="[default: bakery]")
 @click.option("--readings", type=_FILE, help="Follow this file's indexes instead.")
 @click.option("--replay", type=_FILE, help="Answer with the frames that `probe --record` wrote.")
+@click.option("--meters", type=click.IntRange(1, 32), default=1, help="On the bus.  [default: 1]")
 @click.option(
     "--days", type=click.IntRange(0, 660), help="Of history.  [default: since last month began]"
 )
@@ -97,6 +99,7 @@ def command(faults: tuple[str, ...], **given: Any) -> None:
     """Simulate a corrector or a recorder, and write a site file for it.
 
     It runs until Ctrl-C. A readings file with several meters gives one device for each.
+    A meter's fault strikes the first of them.
 
     \b
     Examples:
@@ -162,11 +165,12 @@ def _check(options: _Options, kind: Kind) -> None:
         raise InputError("--framing tcp needs --tcp.")
     if options.readings and options.days is not None:
         raise InputError("--days does not go with --readings: the file gives the history.")
-    names = {fault.name for fault in options.faults}
-    if "wrap" in names and options.device != "recorder":
-        raise InputError("--fault wrap needs --device recorder, whose profile has a modulus.")
-    if not kind.is_modbus and (unfit := names & set(MODBUS_FAULTS)):
-        raise InputError(f"--fault {min(unfit)} needs a Modbus device: corrector or recorder.")
+    if options.meters > 1 and (options.readings or not kind.is_modbus):
+        raise InputError("--meters needs --device corrector or recorder, and no --readings.")
+    for name in (fault.name for fault in options.faults):
+        if name not in (*kind.faults, *LINE_FAULTS):
+            able = " or ".join(device for device, other in KINDS.items() if name in other.faults)
+            raise InputError(f"--fault {name} needs --device {able}.")
     try:
         if options.timezone:
             adjust(load_shipped(kind.profile), timezone=options.timezone)
@@ -175,7 +179,7 @@ def _check(options: _Options, kind: Kind) -> None:
 
 
 def _meters(options: _Options, kind: Kind) -> list[SiteMeter]:
-    zone = options.timezone or kind.timezone
+    zone = options.timezone or load_shipped(kind.profile).timezone
     if options.readings:
         meters = _recorded_meters(options.readings, kind, zone)
     else:
@@ -184,11 +188,20 @@ def _meters(options: _Options, kind: Kind) -> list[SiteMeter]:
         if options.days is not None:
             first_day = gas_day(now) - timedelta(days=options.days)
         load, start = options.load or "bakery", day_start(first_day)
-        meters = [SimulatedMeter(_CLOCK, load, start=start, seed=options.seed, timezone=zone)]
+        meters = [
+            SimulatedMeter(
+                _CLOCK, load, start=start, seed=options.seed + n, serial=_serial(n), timezone=zone
+            )
+            for n in range(options.meters)
+        ]
     return [
-        SiteMeter(f"meter-{address}", kind.profile, address, meter, options.timezone)
+        SiteMeter(f"meter-{address}", kind.profile, address, kind.poll, meter, options.timezone)
         for address, meter in enumerate(meters, start=1)
     ]
+
+
+def _serial(number: int) -> int:
+    return 1234567 + 1000 * number
 
 
 def _recorded_meters(path: Path, kind: Kind, zone: str) -> list[SimulatedMeter]:
@@ -203,7 +216,7 @@ def _recorded_meters(path: Path, kind: Kind, zone: str) -> list[SimulatedMeter]:
             f"{kind.archive_hours}. Split the file; a corrector holds the most."
         )
     return [
-        SimulatedMeter(_CLOCK, column, serial=1234567 + 1000 * number, timezone=zone)
+        SimulatedMeter(_CLOCK, column, serial=_serial(number), timezone=zone)
         for number, column in enumerate(columns)
     ]
 

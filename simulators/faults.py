@@ -26,8 +26,6 @@ METER_FAULTS = {
     "low-battery": "the battery is nearly flat",
     "bad-pressure": "the pressure shown is half the one used for correction",
 }
-MODBUS_FAULTS = ("all-ones", "nan", "word-order", "torn", "exception-11")
-"""The meter's faults that only a Modbus device shows."""
 LINE_FAULTS = {
     "late-reply": "a reply comes one and a half timeouts after its request",
     "echo": "the adapter echoes each request, in pieces",

@@ -16,7 +16,7 @@ from tariffs.calendar import HOUR
 
 TIME = "%Y-%m-%d,%H:%M:%S"
 
-_HOURS_KEPT = 14_000
+HOURS_KEPT = 14_000
 _DISTURBED_M3 = Decimal("18.7448")
 _DAY_END, _EVENT, _BEFORE_SETTING, _AFTER_SETTING = "0x8103", "0x0D02", "0x8202", "0x8302"
 # Each column's label, unit and source.
@@ -80,7 +80,7 @@ class Archive:
     def lines(self, start: str, end: str) -> Iterator[str]:
         """From the first row stamped `start` or later; never empty, as an error is a line too."""
         count = self._meter.record_count()
-        first = max(count - _HOURS_KEPT, 0)
+        first = max(count - HOURS_KEPT, 0)
         oldest = next(self._rows(first, count), None)
         if oldest is None or (start and start < oldest[0]):
             yield "(#0103)" if oldest is None else "(#0104)"

@@ -68,6 +68,10 @@ class Port:
             timeout=self._timeout,
         )
 
+    @property
+    def is_plugged(self) -> bool:
+        return bool(self._listener or self._descriptors)
+
     def toml(self, bus: str) -> str:
         """The site file's table for this port."""
         keys = {key: getattr(self.settings, key) for key in ("serial", "tcp", "baud", "framing")}

@@ -28,6 +28,7 @@ class SiteMeter(Struct):
     name: str
     profile: str
     address: int
+    poll: str
     meter: SimulatedMeter
     timezone: str | None
 
@@ -60,7 +61,7 @@ def write_site(
         zone = f"timezone = {json.dumps(each.timezone)}\n" if each.timezone else ""
         parts.append(
             f'[meters.{each.name}]\nbus = "simulated"\nprofile = "{each.profile}"\n'
-            f'address = {each.address}\npoll = "10s"\n{zone}'
+            f'address = {each.address}\npoll = "{each.poll}"\n{zone}'
             f"max_m3_per_h = {max(math.ceil(4 * peak_m3), 10)}\n"
         )
     names = json.dumps([each.name for each in meters])

@@ -5,13 +5,12 @@ from datetime import datetime
 from decimal import Decimal
 
 from drivers.device import ArchiveRecord, DeviceError, Reading, Value
-from drivers.errors import BadFrame, Refused
+from drivers.errors import BadFrame, NotAValue, Refused
 from drivers.gazmodem import framing, parameters
 from drivers.gazmodem.framing import BROADCAST, Frame
 from drivers.gazmodem.parameters import Parameter
 from drivers.gazmodem.profile import GazModemProfile
 from drivers.line import Line, SerialFormat
-from drivers.modbus.decoding import NotAValue
 
 USUAL = SerialFormat(9600, "none")
 

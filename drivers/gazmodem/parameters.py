@@ -8,14 +8,13 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from drivers.errors import BadFrame
-from drivers.modbus.decoding import NotAValue, plain_decoder, resolution
-from drivers.modbus.profile import Encoding, Type
+from drivers import numbers
+from drivers.errors import BadFrame, NotAValue
 from drivers.units import convert
 
 _TEXT = 12
-# Each type's size in bytes, and the Modbus type that decodes it, whatever its size.
-_TYPES: dict[int, tuple[Type, int]] = {
+# Each type's decoder and its size in bytes.
+_TYPES: dict[int, tuple[str, int]] = {
     1: ("int16", 1),
     2: ("int16", 2),
     3: ("int32", 4),
@@ -91,13 +90,13 @@ def decode(name: str, parameter: Parameter, data: bytes) -> tuple[Decimal | str,
     if abs(parameter.exponent) > _MOST_EXPONENT:
         raise NotAValue(f"{parameter.name} has the implausible exponent {parameter.exponent}")
     type, _ = _TYPES[parameter.type]
-    raw = plain_decoder(type)(data[::-1])
+    raw = numbers.decoder(type)(data[::-1])
     if name == "serial":
         return str(raw), Decimal(1)
     if raw < 0 and name.endswith("_m3"):
         raise NotAValue("it is negative or all ones, as a device sends when it has no value")
     scale = Decimal(10) ** parameter.exponent
-    step = resolution(Encoding(type=type), scale, raw * scale)
+    step = numbers.resolution(type, scale, raw * scale)
     return convert(name, raw * scale, parameter.unit), convert(name, step, parameter.unit)
 
 

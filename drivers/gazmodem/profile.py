@@ -6,10 +6,12 @@ from decimal import Decimal
 from drivers.device import Device
 from drivers.gazmodem.framing import BROADCAST
 from drivers.line import Line
-from drivers.profile_base import BaseProfile, Now
+from drivers.profile_base import BaseProfile, Now, check_modulus
 
 
 class GazModemProfile(BaseProfile, frozen=True, kw_only=True, tag="gazmodem"):
+    usual_address = BROADCAST
+
     values: dict[str, str]
     """Names in the device's parameter table, such as "Vb". Their indexes differ by device."""
     own_address: int = 100
@@ -27,10 +29,7 @@ class GazModemProfile(BaseProfile, frozen=True, kw_only=True, tag="gazmodem"):
             raise ValueError("leave clock out: how Gaz-Modem gives the time is not known")
         if not 0 <= self.own_address <= BROADCAST:
             raise ValueError(f"own_address is {self.own_address}; expected 0 to 65535")
-        if self.modulus_m3 is not None and not (
-            self.modulus_m3.is_finite() and self.modulus_m3 > 0
-        ):
-            raise ValueError("modulus_m3 must be above zero, such as 100000000")
+        check_modulus(self.modulus_m3)
 
     def check_address(self, address: int | str) -> None:
         if not isinstance(address, int) or not 0 <= address <= BROADCAST:
@@ -42,6 +41,4 @@ class GazModemProfile(BaseProfile, frozen=True, kw_only=True, tag="gazmodem"):
     def open(self, line: Line, address: int | str, key: str | None, now: Now) -> Device:
         from drivers.gazmodem.device import GazModemDevice
 
-        if key is not None:
-            raise ValueError("key does not apply to Gaz-Modem: leave it out")
         return GazModemDevice(line, self, int(address))

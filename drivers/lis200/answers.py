@@ -4,8 +4,7 @@ import re
 from datetime import datetime
 from decimal import Decimal
 
-from drivers.errors import BadFrame, Refused
-from drivers.modbus.decoding import NotAValue
+from drivers.errors import BadFrame, NotAValue, Refused
 
 TIME_FORMAT = "%Y-%m-%d,%H:%M:%S"
 CLOCK = "1:400"

@@ -10,11 +10,11 @@ from contextlib import suppress
 from datetime import datetime, tzinfo
 
 from drivers.device import ArchiveRecord, DeviceError
+from drivers.errors import NotAValue
 from drivers.lis200 import answers, rows
 from drivers.lis200.framing import Block
 from drivers.lis200.hours import HOUR, HourPicker
 from drivers.lis200.session import Session
-from drivers.modbus.decoding import NotAValue
 from drivers.zones import hour_ends
 
 ROWS_PER_BLOCK = 10

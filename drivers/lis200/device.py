@@ -7,12 +7,11 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from drivers.device import ArchiveRecord, Reading, Value
-from drivers.errors import Refused
+from drivers.errors import NotAValue, Refused
 from drivers.lis200 import answers
 from drivers.lis200.archive import ArchiveWalk
 from drivers.lis200.profile import Lis200Profile
 from drivers.lis200.session import Session
-from drivers.modbus.decoding import NotAValue
 from drivers.profile_base import Now
 from drivers.units import convert
 from drivers.zones import nearest_instant, zone_named

@@ -9,13 +9,15 @@ from msgspec import field
 from drivers.device import Device
 from drivers.line import Line
 from drivers.lis200.answers import plain_address
-from drivers.profile_base import BaseProfile, Now
+from drivers.profile_base import BaseProfile, Now, check_modulus
 
 _DEVICE_ADDRESS = re.compile(r"[0-9A-Za-z ]{0,32}")  # IEC 62056-21, 6.3.14
 _KEY = re.compile(r"[0-9A-Fa-f]{1,8}")
 
 
 class Lis200Profile(BaseProfile, frozen=True, kw_only=True, tag="lis200"):
+    usual_address = 0
+
     values: dict[str, str]
     """Addresses such as "2:302". In "n:202", n is the `input`."""
     alarms: dict[str, int] = field(default_factory=dict)
@@ -44,10 +46,7 @@ class Lis200Profile(BaseProfile, frozen=True, kw_only=True, tag="lis200"):
         numbered = isinstance(self.archive, int) and self.archive > 0
         if not numbered and self.archive not in (None, "2n"):
             raise ValueError('archive is a number, such as 3, or "2n" for twice the input')
-        if self.modulus_m3 is not None and not (
-            self.modulus_m3.is_finite() and self.modulus_m3 > 0
-        ):
-            raise ValueError("modulus_m3 must be above zero, such as 1000000000")
+        check_modulus(self.modulus_m3)
 
     @property
     def archive_number(self) -> int | None:
@@ -66,10 +65,12 @@ class Lis200Profile(BaseProfile, frozen=True, kw_only=True, tag="lis200"):
                 "or 0 for the only device on its line"
             )
 
+    def check_key(self, key: str | None) -> None:
+        if key is not None and not _KEY.fullmatch(key):
+            raise ValueError('key is the customer key: up to 8 digits or A to F, such as "0"')
+
     def open(self, line: Line, address: int | str, key: str | None, now: Now) -> Device:
         from drivers.lis200.device import Lis200Device
         from drivers.lis200.session import Session
 
-        if key is not None and not _KEY.fullmatch(key):
-            raise ValueError('key is the customer key: up to 8 digits or A to F, such as "0"')
         return Lis200Device(Session(line, self, str(address or ""), key), self, now)

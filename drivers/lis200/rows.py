@@ -11,8 +11,8 @@ from decimal import Decimal
 from msgspec import Struct
 
 from drivers.device import DeviceError
+from drivers.errors import NotAValue
 from drivers.lis200 import answers
-from drivers.modbus.decoding import NotAValue
 from drivers.units import convert
 
 _SYSTEM_STATUS = "2:100"

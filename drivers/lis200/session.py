@@ -165,4 +165,4 @@ def _write_result(received: bytes) -> int | None:
     for block in framing.find_blocks(received):
         if block.intact and not block.command:
             return answers.error_code(block.text) or 0
-    return 0 if received.endswith(framing.ACK) else None
+    return 0 if framing.ACK in received else None

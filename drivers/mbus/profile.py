@@ -7,7 +7,7 @@ from decimal import Decimal
 from drivers.device import Device
 from drivers.line import Line
 from drivers.mbus.framing import ANY
-from drivers.profile_base import BaseProfile, Now
+from drivers.profile_base import BaseProfile, Now, check_modulus
 
 GAS = 3
 
@@ -16,6 +16,8 @@ _IDENTIFICATION = re.compile(r"[0-9]{8}")
 
 
 class MbusProfile(BaseProfile, frozen=True, kw_only=True, tag="mbus"):
+    usual_address = ANY
+
     uncorrected: bool = False
     """Whether `index_m3` may be a volume that the meter marks as not corrected."""
     subunit: int = 0
@@ -29,10 +31,7 @@ class MbusProfile(BaseProfile, frozen=True, kw_only=True, tag="mbus"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.modulus_m3 is not None and not (
-            self.modulus_m3.is_finite() and self.modulus_m3 > 0
-        ):
-            raise ValueError("modulus_m3 must be above zero, such as 100000")
+        check_modulus(self.modulus_m3)
 
     def check_address(self, address: int | str) -> None:
         primary = isinstance(address, int) and (0 <= address <= _LAST_PRIMARY or address == ANY)
@@ -45,7 +44,5 @@ class MbusProfile(BaseProfile, frozen=True, kw_only=True, tag="mbus"):
     def open(self, line: Line, address: int | str, key: str | None, now: Now) -> Device:
         from drivers.mbus.device import MbusDevice
 
-        if key is not None:
-            raise ValueError("key does not apply to M-Bus: encrypted telegrams are not read")
         primary = isinstance(address, int) and address <= ANY
         return MbusDevice(line, self, address if primary else str(address), now)

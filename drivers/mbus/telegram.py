@@ -12,11 +12,10 @@ import msgspec
 import pymbusparser
 from msgspec import Struct
 
+from drivers import numbers
 from drivers.device import DeviceError, Reading, Value
-from drivers.errors import BadFrame
+from drivers.errors import BadFrame, NotAValue
 from drivers.mbus.profile import MbusProfile
-from drivers.modbus.decoding import NotAValue, plain_decoder, resolution
-from drivers.modbus.profile import Encoding
 from drivers.units import convert
 from drivers.zones import nearest_instant, zone_named
 
@@ -169,10 +168,10 @@ def _number(name: str, record: Record) -> tuple[Decimal, Decimal]:
         raise NotAValue("the meter sends no number for it")
     scale = step = Decimal(one[0]["value"]["value"])
     if record.value["kind"] == "float":
-        number = plain_decoder("float32")(data[::-1]) * scale
-        step = resolution(Encoding(type="float32"), scale, number)
+        number = numbers.decoder("float32")(data[::-1]) * scale
+        step = numbers.resolution("float32", scale, number)
     else:
-        number = (Decimal(record.value["value"]) / scale).to_integral_value() * scale
+        number = round(Decimal(record.value["value"]) / scale) * scale
     if number < 0 and name.endswith(("_m3", "_months")):
         raise NotAValue("it is negative or all ones, as a meter sends when it has no value")
     return convert(name, number, record.unit), convert(name, step, record.unit)

@@ -2,24 +2,22 @@
 
 import time
 from collections.abc import AsyncGenerator
-from datetime import datetime, timedelta
-from decimal import Decimal
+from contextlib import suppress
+from datetime import datetime
 
 from drivers.device import ArchiveRecord, DeviceError
-from drivers.errors import BadFrame, NoAnswer, Refused
+from drivers.errors import BadFrame, NoAnswer, NotAValue, Refused
 from drivers.modbus import decoding, framing, ring
 from drivers.modbus.blocks import span_of
 from drivers.modbus.client import Client, WrongLength
-from drivers.modbus.decoding import NotAValue
 from drivers.modbus.profile import Archive, ModbusProfile
 from drivers.modbus.ring import HOUR, Row
-from drivers.zones import hour_ends, instants, zone_named
+from drivers.modbus.rows import RowDecoder
 
 _STEP_SECONDS = 0.2
 _STEP_RECORDS = 250
 _ATTEMPTS = 3
 _NO_SUCH_RECORD = (2, 3, 4)
-_STAMP_SLACK = timedelta(minutes=2)
 _LONG_WALK = 24
 """After more records than this, the ring is checked for hours that closed meanwhile."""
 
@@ -31,6 +29,7 @@ class ArchiveReader:
         self._decoder = RowDecoder(profile, archive)
         self._record_bytes = archive.record_bytes
         self._stride = archive.stride
+        self._run_records = profile.max_registers // archive.stride if archive.kind == "ring" else 1
         span = span_of(profile, archive.newest.table, archive.newest.register, archive.newest.size)
         self._pointer = framing.read_registers(span.table, span.register, span.count, span.width)
         self._decode_pointer = decoding.number_decoder(archive.newest, profile)
@@ -79,6 +78,8 @@ class ArchiveReader:
         is_sure = len(newest.ends) == 1
         sequencer = ring.Sequencer(walk.since, newest.ends[-1], expected if is_sure else None)
         for age in range(oldest_age, newest_age - 1, -1):
+            if age not in walk.rows and self._run_records > 1 and walk.failed_runs < _ATTEMPTS:
+                await self._fetch_run(walk, age, age - newest_age + 1)
             if age not in walk.rows:
                 async for _ in self._fetch(walk, age):
                     yield []
@@ -101,8 +102,7 @@ class ArchiveReader:
 
     async def _fetch(self, walk: "_Walk", age: int) -> AsyncGenerator[None, None]:
         """Puts the record, or None, into the walk's rows. It yields between attempts."""
-        archive = self._archive
-        position = (walk.newest_slot - archive.first - age) % archive.size
+        archive, position = self._archive, self._position(walk, age)
         walk.rows[age] = None
         for attempt in range(1, _ATTEMPTS + 1):
             try:
@@ -110,31 +110,51 @@ class ArchiveReader:
                 walk.rows[age] = self._decoder.decode(data)
                 return
             except NotAValue as error:
-                walk.failure = BadFrame(
+                walk.failure = walk.failure or BadFrame(
                     f"archive {archive.register} of device {self._client.address}: {error}. "
                     "Check the profile's fields and their types"
                 )
                 return
             except Refused as error:
-                walk.failure = error
+                walk.failure = walk.failure or error
                 if error.code in _NO_SUCH_RECORD:
                     return
                 if attempt == _ATTEMPTS:
                     raise
             except (NoAnswer, BadFrame) as error:
-                walk.failure = error
+                walk.failure = walk.failure or error
                 if isinstance(error, WrongLength) and attempt > 1:
                     return
             yield
         await self._newest_slot()  # If this is answered, only the one record is at fault.
 
-    def _request(self, position: int) -> framing.Request:
+    async def _fetch_run(self, walk: "_Walk", age: int, wanted: int) -> None:
+        """A ring's neighbours in one request. Whatever this leaves out is asked for singly."""
+        position = self._position(walk, age)
+        count = min(self._run_records, wanted, self._archive.size - position)
+        try:
+            data = await self._client.ask(self._request(position, count))
+        except (Refused, NoAnswer, BadFrame):
+            walk.failed_runs += 1
+            return
+        for number in range(count):
+            start = number * self._stride * 2
+            with suppress(NotAValue):
+                walk.rows[age - number] = self._decoder.decode(
+                    data[start : start + self._record_bytes]
+                )
+
+    def _position(self, walk: "_Walk", age: int) -> int:
+        return (walk.newest_slot - self._archive.first - age) % self._archive.size
+
+    def _request(self, position: int, count: int = 1) -> framing.Request:
         archive = self._archive
         if archive.kind == "enron":
             number = archive.first + position
             return framing.read_enron_record(archive.register, number, self._record_bytes)
         register = archive.register + position * self._stride
-        return framing.read_registers(archive.table, register, self._record_bytes // 2)
+        length = (count - 1) * self._stride + self._record_bytes // 2
+        return framing.read_registers(archive.table, register, length)
 
     async def _newest_slot(self) -> int:
         """One less than `first` stands for an empty archive."""
@@ -163,44 +183,4 @@ class _Walk:
         self.found: tuple[int, Row] | None = None
         self.failure: DeviceError | None = None
         self.length = 0
-
-
-class RowDecoder:
-    def __init__(self, profile: ModbusProfile, archive: Archive) -> None:
-        self._zone = zone_named(archive.timezone or profile.timezone)
-        self._shift = HOUR if archive.stamp == "start" else timedelta(0)
-        self._fields = {field.name: field for field in archive.layout}
-        self._places = {}
-        start = 0
-        for field in archive.layout:
-            self._places[field.name] = slice(start, start := start + field.size)
-        self._numbers = {
-            name: decoding.number_decoder(field, profile)
-            for name, field in self._fields.items()
-            if name in ("date", "time", "index_m3", "volume_m3")
-        }
-        self._weights = {name: decoding.weight(f, profile) for name, f in self._fields.items()}
-        clock = self._fields.get("clock")
-        self._clock_order = (clock and decoding.ordered(clock, profile)) or bytes
-
-    def decode(self, data: bytes) -> Row | None:
-        """None for a slot that was never written."""
-        if not data.strip(b"\0") or not data.strip(b"\xff"):
-            return None
-        numbers = {name: decode(data[self._places[name]]) for name, decode in self._numbers.items()}
-        if clock := self._fields.get("clock"):
-            wall = decoding.wall_time(clock.type, self._clock_order(data[self._places["clock"]]))
-        else:
-            wall = decoding.enron_time(numbers["date"], numbers["time"])
-        name = "index_m3" if "index_m3" in numbers else "volume_m3"
-        if any(numbers.get(volume, 0) < 0 for volume in ("index_m3", "volume_m3")):
-            raise NotAValue("a volume is negative")
-        step = decoding.resolution(self._fields[name], self._weights[name], numbers[name])
-        return self._row(wall, step, numbers)
-
-    def _row(self, wall: datetime, step_m3: Decimal, numbers: dict[str, Decimal]) -> Row:
-        hour = (wall + _STAMP_SLACK).replace(minute=0, second=0)
-        on_the_hour = abs(wall - hour) <= _STAMP_SLACK
-        ends = (on_the_hour and hour_ends(hour, self._zone)) or instants(wall, self._zone)
-        ends = [end + self._shift for end in ends]
-        return Row(ends, on_the_hour, step_m3, numbers.get("index_m3"), numbers.get("volume_m3"))
+        self.failed_runs = 0

@@ -39,8 +39,8 @@ class Client:
         self.line = line
         self.address = address
         self.enron = False
-        self.anchor: tuple[str, int, int] | None = None
-        """A register known to exist, for markers: its table, its number and its bytes."""
+        self.anchor = ("holding", 0, 2)
+        """Where markers read: a table, a register and its bytes. A refusal serves as well."""
         self._framing = line.settings.modbus_framing
         self._format = line.settings.format(SerialFormat())
         self._transaction = 0
@@ -117,9 +117,7 @@ class Client:
             self._owed_sizes.update(asked.least_bytes for asked in (request, marker) if asked)
             self._owed_until = time.monotonic() + _OWED_FOR_TIMEOUTS * self.line.timeout
 
-    async def _send_marker(self, request: Request) -> Request | None:
-        if self.anchor is None:
-            return None
+    async def _send_marker(self, request: Request) -> Request:
         table, register, width = self.anchor
         taken = self._owed_sizes | {request.least_bytes}
         count = next((count for count in range(1, 9) if count * width not in taken), 9)

@@ -1,22 +1,14 @@
 """Turns a value's bytes into a number, a text or a wall time, or says why they are none."""
 
-import math
 import struct
 from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
 from operator import itemgetter
 
+from drivers import numbers
+from drivers.errors import NotAValue
 from drivers.modbus.profile import Encoding, ModbusProfile, Order
-
-_FLOAT32 = struct.Struct(">f")
-_FLOAT64 = struct.Struct(">d")
-_SMALLEST, _LARGEST = 1e-12, 1e12
-ALL_ONES = "all ones, as a device answers while it starts or has no such value"
-
-
-class NotAValue(Exception):
-    """The bytes stand for nothing that a gas meter could show."""
 
 
 def ordered(encoding: Encoding, profile: ModbusProfile) -> Callable[[bytes], bytes] | None:
@@ -40,18 +32,14 @@ def byte_positions(size: int, word_order: Order, byte_order: Order) -> list[int]
     return [word + byte for word in words for byte in within]
 
 
-def weight(encoding: Encoding, profile: ModbusProfile) -> Decimal:
-    return encoding.scale * (profile.pulse_m3 or 1) if encoding.pulses else encoding.scale
-
-
 def number_decoder(
     encoding: Encoding, profile: ModbusProfile, *, lower_part: bool = False
 ) -> Callable[[bytes], Decimal]:
     """The lower part of a split counter passes through all ones on its way round."""
-    plain = plain_decoder(encoding.type)
+    plain = numbers.decoder(encoding.type)
     if lower_part and encoding.type.startswith("uint"):
         plain = _any_unsigned
-    order, scale, offset = ordered(encoding, profile), weight(encoding, profile), encoding.offset
+    order, scale, offset = ordered(encoding, profile), profile.weight(encoding), encoding.offset
     if order is None and scale == 1 and not offset:
         return plain
     if order is None and not offset:
@@ -59,76 +47,12 @@ def number_decoder(
     return lambda data: plain(order(data) if order else data) * scale + offset
 
 
-def plain_decoder(type: str) -> Callable[[bytes], Decimal]:
-    return _NUMBERS.get(type) or _NUMBERS[type[:-2]]
-
-
 def resolution(encoding: Encoding, scale: Decimal, value: Decimal) -> Decimal:
-    """The smallest step that the value can make at its present size."""
-    if not encoding.type.startswith("float"):
-        return abs(scale)
-    mantissa_bits = 24 if encoding.type == "float32" else 53
-    exponent = max(math.frexp((value - encoding.offset) / scale)[1], 1)
-    return abs(scale) * Decimal(2) ** (exponent - mantissa_bits)
+    return numbers.resolution(encoding.type, scale, value - encoding.offset)
 
 
 def _any_unsigned(data: bytes) -> Decimal:
     return Decimal(int.from_bytes(data))
-
-
-def _unsigned(data: bytes) -> Decimal:
-    if not data.strip(b"\xff"):
-        raise NotAValue(ALL_ONES)
-    return Decimal(int.from_bytes(data))
-
-
-def _signed(data: bytes) -> Decimal:
-    return Decimal(int.from_bytes(data, signed=True))
-
-
-def _bcd(data: bytes) -> Decimal:
-    digits = data.hex()
-    if not digits.isdecimal():
-        raise NotAValue(f"{digits.upper()} is not BCD" if data.strip(b"\xff") else ALL_ONES)
-    return Decimal(digits)
-
-
-def _float32(data: bytes) -> Decimal:
-    """The shortest decimal that gives these bytes: 401.86, not 401.8599853515625."""
-    (value,) = _FLOAT32.unpack(data)
-    if not _SMALLEST < abs(value) < _LARGEST:
-        return _zero_or_refuse(value)
-    if (value * 8).is_integer():  # A large counter moves in eighths, and shows them exactly.
-        return Decimal(value)
-    for pattern in ("%.7g", "%.8g"):
-        text = pattern % value
-        if _FLOAT32.pack(float(text)) == data:
-            return Decimal(text)
-    return Decimal(f"{value:.9g}")
-
-
-def _float64(data: bytes) -> Decimal:
-    (value,) = _FLOAT64.unpack(data)
-    if not _SMALLEST < abs(value) < _LARGEST:
-        return _zero_or_refuse(value)
-    return Decimal(f"{value:.15g}")
-
-
-def _zero_or_refuse(value: float) -> Decimal:
-    if value == 0:
-        return Decimal(0)
-    if not math.isfinite(value):
-        raise NotAValue("not a number, as a device answers while it starts or has no such value")
-    raise NotAValue("implausible as a float. Check word_order: `gasgate probe` shows all four")
-
-
-_NUMBERS: dict[str, Callable[[bytes], Decimal]] = {
-    "uint": _unsigned,
-    "int": _signed,
-    "bcd": _bcd,
-    "float32": _float32,
-    "float64": _float64,
-}
 
 
 def text(data: bytes) -> str:
@@ -141,13 +65,14 @@ def text(data: bytes) -> str:
 def wall_time(type: str, data: bytes) -> datetime:
     """The time as the device shows it, with no zone."""
     if type == "unix-clock":
-        return _checked(*datetime.fromtimestamp(int(_unsigned(data)), UTC).timetuple()[:6])
+        return _checked(*datetime.fromtimestamp(int(numbers.unsigned(data)), UTC).timetuple()[:6])
     if type == "enron-clock":
-        return enron_time(_float32(data[:4]), _float32(data[4:]))
+        return enron_time(numbers.float32(data[:4]), numbers.float32(data[4:]))
     if type == "word-clock":
         year, *rest = struct.unpack(">6H", data)
         return _checked(year + 2000 if year < 100 else year, *rest)
-    return _checked(int(_bcd(data[:2])), *(int(_bcd(data[at : at + 1])) for at in range(2, 7)))
+    parts = [data[:2], *(data[at : at + 1] for at in range(2, 7))]
+    return _checked(*(int(numbers.bcd(part)) for part in parts))
 
 
 def enron_time(mmddyy: Decimal, hhmmss: Decimal) -> datetime:

@@ -5,13 +5,13 @@ from datetime import datetime
 from decimal import Decimal
 
 from drivers.device import ArchiveRecord, Reading, Value
-from drivers.errors import Refused
+from drivers.errors import NotAValue, Refused
 from drivers.modbus import decoding, framing
 from drivers.modbus.archive import ArchiveReader
 from drivers.modbus.blocks import Span, plan_blocks, span_of
 from drivers.modbus.client import Client
-from drivers.modbus.decoding import NotAValue
 from drivers.modbus.profile import LiveValue, ModbusProfile, Place
+from drivers.numbers import ALL_ONES
 from drivers.profile_base import Now
 from drivers.zones import nearest_instant, zone_named
 
@@ -38,7 +38,7 @@ class ModbusDevice:
         self._plan()
 
         self._finest = index.plus or index
-        self._finest_weight = decoding.weight(self._finest, profile)
+        self._finest_weight = profile.weight(self._finest)
         self._is_float = self._finest.type.startswith("float")
         self._resolution_m3 = decoding.resolution(self._finest, self._finest_weight, Decimal(0))
         self._last_index_m3: Decimal | None = None
@@ -50,8 +50,7 @@ class ModbusDevice:
 
     @property
     def modulus_m3(self) -> Decimal | None:
-        index = self._profile.values["index_m3"]
-        return index.modulus * decoding.weight(index, self._profile) if index.modulus else None
+        return self._profile.modulus_m3
 
     async def archive(self, since: datetime) -> AsyncGenerator[list[ArchiveRecord], None]:
         if self._archive is not None:
@@ -77,7 +76,7 @@ class ModbusDevice:
 
     def _measure_steps(self, index_m3: Decimal) -> None:
         index = self._profile.values["index_m3"]
-        carry_m3 = decoding.weight(index, self._profile)
+        carry_m3 = self._profile.weight(index)
         # A float that is the lower part of a counter is at its coarsest just before the carry.
         largest = carry_m3 if index.plus else index_m3
         self._resolution_m3 = decoding.resolution(self._finest, self._finest_weight, largest)
@@ -182,7 +181,7 @@ def _decode(
 ) -> None:
     # Alone, a signed value's all ones is −1. Among others that are all ones too, it is nothing.
     if len(fields) > 1 and not data.strip(b"\xff"):
-        refused.update((name, decoding.ALL_ONES) for name, _, _ in fields)
+        refused.update((name, ALL_ONES) for name, _, _ in fields)
         return
     for name, where, decode in fields:
         try:

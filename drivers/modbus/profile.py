@@ -210,6 +210,15 @@ class ModbusProfile(BaseProfile, frozen=True, kw_only=True, tag="modbus"):
             return self.archive is not None and self.archive.kind == "enron"
         return self.enron
 
+    @property
+    def modulus_m3(self) -> Decimal | None:
+        index = self.values["index_m3"]
+        return index.modulus * self.weight(index) if index.modulus else None
+
+    def weight(self, encoding: Encoding) -> Decimal:
+        """What one count is worth."""
+        return encoding.scale * (self.pulse_m3 or 1) if encoding.pulses else encoding.scale
+
     def check_address(self, address: int | str) -> None:
         check_address(address)
 

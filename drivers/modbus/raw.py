@@ -4,10 +4,12 @@ import struct
 
 from msgspec import Struct
 
+from drivers import numbers
+from drivers.errors import NotAValue
 from drivers.line import Line
 from drivers.modbus import framing
 from drivers.modbus.client import WrongLength, client_of
-from drivers.modbus.decoding import NotAValue, byte_positions, plain_decoder
+from drivers.modbus.decoding import byte_positions
 from drivers.modbus.profile import Order
 
 ORDERS: dict[str, tuple[Order, Order]] = {
@@ -71,7 +73,7 @@ def _in_each_order(type: str, data: bytes) -> dict[str, str | None]:
 
 def _decoded(type: str, data: bytes) -> str | None:
     try:
-        return f"{plain_decoder(type)(data):f}"
+        return f"{numbers.decoder(type)(data):f}"
     except NotAValue:
         if type.startswith("float"):  # Shown though implausible: it is how a wrong order looks.
             return f"{struct.unpack('>f' if len(data) == 4 else '>d', data)[0]:.2g}"

@@ -15,6 +15,8 @@ from drivers.device import ArchiveRecord
 HOUR = timedelta(hours=1)
 UNREADABLE_RUN = 3
 """So many unreadable records in a row are taken as the unwritten part of the ring."""
+_CLOSE_LOOK = 24
+_BELIEVABLE_GAP = timedelta(days=30)
 
 
 class Row(Struct, frozen=True):
@@ -39,9 +41,22 @@ def readable_from(age: int, size: int) -> Search:
 
 
 def find_start(since: datetime, newest: tuple[int, Row], size: int) -> Search:
-    """The record to start from. With one record an hour, the first guess is right."""
-    wanted, unwanted = newest, size
-    stride = 1
+    """The record to start from."""
+    start = newest
+    behind: tuple[int, Row] | None = newest
+    while behind:
+        start = (yield from _bisect(since, behind, size)) or start
+        behind = None if _opens(start[1], since) else (yield from _look_behind(since, start, size))
+    # A doubtful stamp is settled by the hour before it.
+    for _ in range(UNREADABLE_RUN):
+        if len(start[1].ends) > 1:
+            start = (yield from readable_from(start[0] + 1, size)) or start
+    return start
+
+
+def _bisect(since: datetime, wanted: tuple[int, Row], size: int) -> Search:
+    """With one record an hour, the first guess is right."""
+    unwanted, stride = size, 1
     guess = wanted[0] + (wanted[1].ends[-1] - since) // HOUR
     while wanted[0] + 1 < unwanted and not _opens(wanted[1], since):
         age = min(max(guess, wanted[0] + 1), unwanted - 1)
@@ -54,11 +69,20 @@ def find_start(since: datetime, newest: tuple[int, Row], size: int) -> Search:
             guess = (wanted[0] + unwanted) // 2
         else:
             guess, stride = wanted[0] + stride, stride * 2
-    # A doubtful stamp is settled by the hour before it.
-    for _ in range(UNREADABLE_RUN):
-        if len(wanted[1].ends) > 1:
-            wanted = (yield from readable_from(wanted[0] + 1, size)) or wanted
     return wanted
+
+
+def _look_behind(since: datetime, start: tuple[int, Row], size: int) -> Search:
+    """What seems the archive's beginning may be a stretch of blank or misdated records."""
+    distance = 1
+    while (age := start[0] + distance) < size:
+        if row := (yield age):
+            if since <= row.ends[-1] < start[1].ends[-1]:
+                return age, row
+            if since - _BELIEVABLE_GAP < row.ends[-1] < since:
+                return None
+        distance += 1 if distance < _CLOSE_LOOK else distance // 2
+    return None
 
 
 def _opens(row: Row, since: datetime) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 import click
 import msgspec
 
-from drivers.modbus.profile import ModbusProfile
 from drivers.probe import Probe
 from drivers.profile import Profile, adjust, load_shipped, shipped_profiles
 from drivers.recording import sample_toml
@@ -19,7 +18,7 @@ from gateway.settings.shapes import shape, suggest
 from gateway.settings.toml_file import read_toml
 
 _TIMEOUT = "1s"
-_OVERRIDES = ("pulse_m3", "timezone", "word_order")
+_OVERRIDES = ("pulse_m3", "timezone", "word_order", "battery", "input")
 
 
 @click.command()
@@ -29,9 +28,11 @@ _OVERRIDES = ("pulse_m3", "timezone", "word_order")
 @click.option("--register", type=click.IntRange(0, 65535), help="Read raw Modbus registers.")
 @click.option("--count", type=click.IntRange(1, 125), default=2, help="How many.  [default: 2]")
 @click.option("--table", type=click.Choice(["holding", "input"]), default="holding")
-@click.option("--address", help="The device's address.  [default: 1 on Modbus]")
+@click.option("--address", help="[default: 1 on Modbus, else the line's only device]")
 @click.option("--hours", type=click.IntRange(0, 100_000), default=0, help="Also read the archive.")
 @click.option("--key", help="The key of a LIS-200 device's customer lock.")
+@click.option("--battery/--no-battery", default=None, help="Wake a LIS-200 device first.")
+@click.option("--input", type=int, help="Which input of a LIS-200 recorder.")
 @click.option("--pulse-m3", metavar="M3", help="The volume of a recorder's pulse.")
 @click.option("--timezone", help="The zone of the device's clock.")
 @click.option("--word-order", type=click.Choice(["big", "little"]))
@@ -108,13 +109,15 @@ def _from_options(port: str, options: dict[str, Any]) -> Probe:
     name, address, key = (options.pop(option) for option in ("profile", "address", "key"))
     overrides = {option: options.pop(option) for option in _OVERRIDES}
     line = line_settings(port, options, _TIMEOUT)
+    if name is None and any(value is not None for value in (key, *overrides.values())):
+        raise InputError("--register reads plain bytes: a meter's settings go with --profile.")
     if overrides["pulse_m3"]:
         weight = overrides["pulse_m3"].replace(",", ".")
         overrides["pulse_m3"] = shape(weight, Decimal, "--pulse-m3")
     try:
         profile = adjust(_load_profile(name), **overrides) if name is not None else None
         if address is None:
-            address = "1" if profile is None or isinstance(profile, ModbusProfile) else ""
+            address = str(profile.usual_address if profile else 1)
         # Longer numbers are serial numbers, whose leading zeros count.
         is_number = address.isdecimal() and len(address) <= 5
         return Probe(line, int(address) if is_number else address, profile, key)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import click
+from msgspec.structs import asdict
 
 from drivers.scan import PROTOCOLS, Found, Scan, describe
 from gateway.cli.line_options import line_options, line_settings
@@ -38,6 +39,8 @@ def command(
       gasgate scan /dev/ttyUSB0
       gasgate scan 192.0.2.10:502 --addresses 1-16
     """
+    if line["framing"] and protocol not in (None, "modbus"):
+        raise InputError(f"--framing is for Modbus: leave it out with --protocol {protocol}.")
     scan = Scan(
         line_settings(port, line, _TIMEOUT),
         _parse_addresses(addresses),
@@ -84,36 +87,43 @@ def _show_progress(text: str) -> None:
 
 
 def _line_keys(found: Found) -> dict[str, Any]:
-    return {key: value for key in _LINE_KEYS if (value := getattr(found.line, key)) is not None}
+    keys = {key: getattr(found.line, key) for key in _LINE_KEYS}
+    if keys["stop_bits"] == 1:  # Every protocol's usual number.
+        del keys["stop_bits"]
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _as_json(found: Found) -> dict[str, Any]:
-    names = ("protocol", "address", "description", "profiles")
-    return {name: getattr(found, name) for name in names} | {"bus": _line_keys(found)}
+    return {"protocol": found.protocol, **asdict(found.identity), "bus": _line_keys(found)}
 
 
 def _summary(found: Found) -> str:
-    facts = [found.protocol, describe(found.line), found.description]
-    where = f"Address {found.address}" if found.address != "" else "A device"
-    fit = f"try {' or '.join(found.profiles)}" if found.profiles else "no shipped profile fits"
-    return f"{where} ({', '.join(filter(None, facts))}): {fit}"
+    device = found.identity
+    facts = ", ".join(filter(None, [found.protocol, describe(found.line), device.description]))
+    fit = f"try {' or '.join(device.profiles)}" if device.profiles else "no shipped profile fits"
+    return f"Address {device.address} ({facts}): {fit}"
 
 
 def _next_steps(devices: list[Found]) -> str:
     keys = _line_keys(devices[0])
     lines = ["", "For the site file:", "", "[buses.main]"]
     lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
-    for number, found in enumerate(devices, start=1):
+    for number, device in enumerate((found.identity for found in devices), start=1):
         lines += ["", f"[meters.meter-{number}]", 'bus = "main"']
-        lines += [f'profile = "{found.profiles[0] if found.profiles else "my-profile.toml"}"']
-        lines += [f"address = {json.dumps(found.address)}"] if found.address != "" else []
-    first = devices[0]
-    probe = ["gasgate", "probe", first.line.place]
-    probe += ["--profile", first.profiles[0]] if first.profiles else ["--register", "0"]
-    probe += ["--address", str(first.address)] if first.address != "" else []
+        lines += [f'profile = "{device.profiles[0] if device.profiles else "my-profile.toml"}"']
+        lines += [f"address = {device.address}", *["battery = true"] * device.battery]
+    if devices[0].identity.profiles or devices[0].protocol == "modbus":
+        lines += ["", "Compare with the device's display:", f"  {_probe_command(devices[0])}"]
+    return "\n".join(lines)
+
+
+def _probe_command(found: Found) -> str:
+    device, keys = found.identity, _line_keys(found)
+    words = ["gasgate", "probe", found.line.place, "--address", str(device.address)]
+    words += ["--profile", device.profiles[0]] if device.profiles else ["--register", "0"]
     for key in _LINE_KEYS[2:]:
-        probe += [f"--{key.replace('_', '-')}", str(keys[key])] if key in keys else []
-    return "\n".join([*lines, "", "Compare with the device's display:", f"  {shlex.join(probe)}"])
+        words += [f"--{key.replace('_', '-')}", str(keys[key])] if key in keys else []
+    return shlex.join(words + ["--battery"] * device.battery)
 
 
 def _nothing_found(port: str, scan: Scan, thorough: bool) -> str:

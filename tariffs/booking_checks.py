@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from itertools import pairwise
 
 from tariffs.calendar import (
@@ -19,6 +19,7 @@ from tariffs.calendar import (
 )
 from tariffs.contract import Booking
 from tariffs.events import Curtailment
+from tariffs.group_move import mover_at
 from tariffs.limits import binding
 from tariffs.pricing import Pricing
 
@@ -29,31 +30,52 @@ def booking_warnings(pricing: Pricing) -> Iterator[Finding]:
     for number, booking in enumerate(pricing.contract.capacity):
         for check in (_shape, _connection, _commissioning, _level):
             yield from ((f"capacity[{number}]", text) for text in check(pricing, booking))
-    yield from (("capacity", text) for text in early_raises(pricing, pricing.contract.period))
+    yield from (("capacity", text) for text in broken_holds(pricing, pricing.contract.period))
     for number, event in enumerate(pricing.contract.events):
         if isinstance(event, Curtailment):
             yield from ((f"events[{number}]", text) for text in _curtailment(pricing, event))
 
 
-def early_raises(pricing: Pricing, period: Period) -> Iterator[str]:
-    """A lowered capacity is held for some months: raising it sooner undoes the lowering."""
-    annual = [booking for booking in pricing.contract.capacity if booking.product == "annual"]
-    edges = sorted({at for booking in annual for at in (booking.period.start, booking.period.end)})
-    steps = [(at, sum(b.kwh_per_h for b in annual if at in b.period)) for at in edges]
-    lowered = None
-    for (_, before), (at, after) in pairwise(steps):
-        if 0 < after < before:
-            lowered = at
-        elif after > before and lowered and at in period:
-            for choice in pricing.choices_at(at):
-                rule = choice.tariff.lowered_capacity
-                if rule and at < (held := months_later(lowered, rule.months)):
-                    yield (
-                        f"the capacity was lowered on {wall_text(lowered)} and is raised on "
-                        f"{wall_text(at)}, but {choice.tariff.id} pt {rule.clause} holds a "
-                        f"lowered one until {wall_text(held)}"
-                    )
-                    break
+def broken_holds(pricing: Pricing, period: Period) -> Iterator[str]:
+    """Changes in the period that end a lowered capacity, or a move of group, too soon."""
+    yield from _lowered_capacity(pricing, period)
+    yield from _moved_back(pricing, period)
+
+
+def _lowered_capacity(pricing: Pricing, period: Period) -> Iterator[str]:
+    steps: dict[datetime, int] = defaultdict(int)
+    for booking in pricing.contract.capacity:
+        if booking.product == "annual":
+            steps[booking.period.start] += booking.kwh_per_h
+            steps[booking.period.end] -= booking.kwh_per_h
+    booked = 0
+    lowered: datetime | None = None
+    for at, step in sorted(each for each in steps.items() if each[1]):
+        booked += step
+        for choice in pricing.choices_at(at) if lowered and booked and at in period else []:
+            rule = choice.tariff.lowered_capacity
+            if rule and lowered and at < (held := months_later(lowered, rule.months)):
+                yield (
+                    f"the capacity changes on {wall_text(at)}, but it was lowered on "
+                    f"{wall_text(lowered)}, which holds until {wall_text(held)} "
+                    f"({choice.tariff.id} pt {rule.clause})"
+                )
+                break
+        lowered = at if step < 0 < booked else None
+
+
+def _moved_back(pricing: Pricing, period: Period) -> Iterator[str]:
+    moved = None
+    for before, at in pairwise(terms.start for terms in pricing.contract.terms):
+        if mover_at(pricing, before) and not pricing.small_at(at):
+            moved = at
+        elif moved and (small := mover_at(pricing, at)) and (rule := small.tariff.move):
+            if at in period and at < (held := months_later(moved, rule.hold_months)):
+                yield (
+                    f"the point is back in {small} on {wall_text(at)}, but a move out of it for "
+                    f"drawing too much holds until {wall_text(held)} (pt {rule.clause})"
+                )
+            moved = None
 
 
 def _shape(_: Pricing, booking: Booking) -> Iterator[str]:
@@ -80,7 +102,7 @@ def _connection(pricing: Pricing, booking: Booking) -> Iterator[str]:
 
 def _commissioning(pricing: Pricing, booking: Booking) -> Iterator[str]:
     network = pricing.network_at(booking.start)
-    rule = network and network.tariff.commissioning
+    rule = network.tariff.commissioning if network else None
     if booking.product != "commissioning" or network is None or rule is None:
         return
     months = rule.longest_months
@@ -93,7 +115,7 @@ def _commissioning(pricing: Pricing, booking: Booking) -> Iterator[str]:
 def _level(pricing: Pricing, booking: Booking) -> Iterator[str]:
     """The operator may curtail only so long at a time, and so much in a gas year."""
     network = pricing.network_at(booking.start)
-    rule = network and network.tariff.interruptible
+    rule = network.tariff.interruptible if network else None
     if not (network and rule and booking.level and booking.level <= len(rule.levels)):
         return
     level = rule.levels[booking.level - 1]

@@ -26,6 +26,9 @@ class Period(Struct, frozen=True):
     def __contains__(self, instant: datetime) -> bool:
         return self.start <= instant < self.end
 
+    def __str__(self) -> str:
+        return f"from {wall_text(self.start)} until {wall_text(self.end)}"
+
     @property
     def hours(self) -> int:
         return (self.end - self.start) // HOUR

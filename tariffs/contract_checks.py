@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
-from itertools import combinations
+from itertools import pairwise
 
 from tariffs import events
-from tariffs.booking_checks import booking_warnings
-from tariffs.calendar import FOREVER, Period
+from tariffs.booking_checks import Finding, booking_warnings
+from tariffs.calendar import FOREVER, Period, gas_month, month_period
 from tariffs.charges.capacity import interruptible_rule, product_of
 from tariffs.charges.network import by_capacity
 from tariffs.charges.odorisation import odorisation_rates
@@ -20,11 +20,11 @@ from tariffs.charges.one_off import event_lines
 from tariffs.charges.quality import check_parameter
 from tariffs.contract import Booking, Contract
 from tariffs.errors import RatingError
+from tariffs.groups import declared_warnings
 from tariffs.limits import commissioning_ceiling
 from tariffs.pricing import NETWORK_SIDES, NetworkSide, Pricing
 from tariffs.statement_warnings import price_warnings, terms_warnings
 
-Finding = tuple[str, str]
 _ONE_AT_A_TIME = (events.Allocation, events.Analysis, events.MeterFault, events.Odorisation)
 
 
@@ -40,10 +40,10 @@ def warnings(pricing: Pricing) -> list[Finding]:
     """For a contract that has no mistakes."""
     found = []
     for number, period in _terms_periods(pricing.contract):
-        # Terms with no end outlast every tariff: only their start is held against its dates.
-        key, dated = f"terms[{number}]", period.end != FOREVER
-        found += [(key, text) for text in terms_warnings(pricing, period, with_end=dated)]
+        key = f"terms[{number}]"
+        found += [(key, text) for text in terms_warnings(pricing, period)]
         found += [(f"{key}.sale", text) for text in price_warnings(pricing, period)]
+    found += [("terms[0]", text) for text in declared_warnings(pricing, pricing.contract.start)]
     found += [*booking_warnings(pricing), *_idle_events(pricing)]
     return list(dict.fromkeys(found))
 
@@ -146,7 +146,7 @@ def _event(pricing: Pricing, event: events.Event) -> None:
         case events.Quality():
             check_parameter(event.parameter, network)
         case events.Odorisation():
-            odorisation_rates(network)
+            odorisation_rates(network.tariff if network else None)
         case events.Restriction() if network and network.tariff.restrictions is None:
             raise network.lacks("a restriction")
 
@@ -154,7 +154,8 @@ def _event(pricing: Pricing, event: events.Event) -> None:
 def _overlaps(contract: Contract) -> Iterator[Finding]:
     for kind in _ONE_AT_A_TIME:
         alike = [(n, event) for n, event in enumerate(contract.events) if isinstance(event, kind)]
-        for (first, one), (second, other) in combinations(alike, 2):
+        alike.sort(key=lambda each: each[1].start)
+        for (first, one), (second, other) in pairwise(alike):
             if one.period.overlap(other.period):
                 yield f"events[{second}]", f"it overlaps events[{first}]: end one before the other"
 
@@ -163,5 +164,10 @@ def _idle_events(pricing: Pricing) -> Iterator[Finding]:
     """Events that change no bill, as a mistyped year would make them."""
     contract = pricing.contract
     for number, event in enumerate(contract.events):
-        if isinstance(event, events.Lasting) and not event.period.overlap(contract.period):
-            yield f"events[{number}]", "it lies outside the contract, so it changes nothing"
+        if isinstance(event, events.Lasting):
+            period = event.period
+        else:
+            period = month_period(gas_month(event.at))
+        paid_ahead = isinstance(event, events.Payment) and event.at < contract.start
+        if not (paid_ahead or period.overlap(contract.period)):
+            yield f"events[{number}]", "it lies outside the contract, so it is on no statement"

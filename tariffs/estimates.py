@@ -27,6 +27,8 @@ class Ladder:
 
     def __init__(self, pricing: Pricing, usage: Usage, period: Period, factor: Decimal) -> None:
         self._pricing, self._usage, self._period, self._factor = pricing, usage, period, factor
+        self.awaits_next_period = False
+        """Whether a higher rung will give another estimate once that period has been read."""
 
     def for_fault(self, fault: MeterFault, stretch: Period) -> Estimate:
         if fault.volume_m3 is None:
@@ -72,6 +74,9 @@ class Ladder:
     def _next_period(self, stretch: Period, _: Need) -> Formula | None:
         following = next_period(self._period)
         if not self._sound(following):
+            contract = self._pricing.contract
+            faulty = contract.during(MeterFault, following)
+            self.awaits_next_period |= contract.period.covers(following) and not faulty
             return None
         if stretch == self._period:
             return figure("next_period_m3", self._usage.volume_m3(following), "m³")

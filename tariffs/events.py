@@ -22,6 +22,8 @@ Cause = Literal[
     "other",
 ]
 Work = Literal["new", "upgrade", "rebuild", "meter"]
+DEW_POINT, HEAT = "dew-point", "heat-of-combustion"
+_HEAT_RANGE = Decimal(5), Decimal("13.5"), "kWh/m³ (MJ/m³ divided by 3.6)"
 
 
 class Lasting(Table, frozen=True, kw_only=True, tag_field="kind"):
@@ -82,10 +84,12 @@ class Quality(Lasting, frozen=True, kw_only=True, tag="quality"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (self.value.is_finite() and abs(self.value) < 10**6):
-            raise ValueError(f"value is {self.value}: give what was measured")
-        if self.parameter != "dew-point":
+        if self.parameter == HEAT:
+            self.need_between("value", *_HEAT_RANGE)
+        elif self.parameter != DEW_POINT:
             self.need_amounts("value")
+        elif not (self.value.is_finite() and abs(self.value) < 100 and self.value.adjusted() > -9):
+            raise ValueError(f"value is {self.value}: give the dew point in degrees Celsius")
 
 
 class LeanGasConsent(Lasting, frozen=True, kw_only=True, tag="lean-gas-consent"):
@@ -99,7 +103,7 @@ class Analysis(Lasting, frozen=True, kw_only=True, tag="analysis"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.need_positive("kwh_per_m3")
+        self.need_between("kwh_per_m3", *_HEAT_RANGE)
 
 
 class Allocation(Lasting, frozen=True, kw_only=True, tag="allocation"):
@@ -150,7 +154,7 @@ class Service(OneOff, frozen=True, kw_only=True, tag="service"):
         for name, cost in self.cost_pln.items():
             if name not in self.services:
                 raise ValueError(f"a cost is given for {name!r}, which is not among the services")
-            if not (cost.is_finite() and 0 <= cost < 10**9):
+            if not (cost.is_finite() and 0 <= cost < 10**9 and cost.adjusted() > -9):
                 raise ValueError(f"the cost of {name!r} is {cost}: give złoty, from 0 up")
 
 
@@ -176,7 +180,8 @@ class IllegalUse(OneOff, frozen=True, kw_only=True, tag="illegal-use"):
 
     def __post_init__(self) -> None:
         self.need_positive("installed_kw", "installed_m3_per_h", "kwh_per_h", "hours", "months")
-        self.need_positive("energy_kwh", "reference_price_pln_per_kwh")
+        self.need_positive("energy_kwh")
+        self.need_between("reference_price_pln_per_kwh", Decimal("0.01"), Decimal(3), "zł/kWh")
 
 
 class Connection(OneOff, frozen=True, kw_only=True, tag="connection"):

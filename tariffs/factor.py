@@ -117,7 +117,7 @@ def _last_months(pricing: Pricing, period: Period, today: date) -> Factor:
     # A month that was due but is not in the file may only have been left out of it.
     known = pricing.published(today)
     newest = add_months(last_day, -1)
-    if newest not in known and last_day < min(due_date(newest), today):
+    if newest not in known and last_day < due_date(newest):
         newest = add_months(newest, -1)
     used = [value.month for value in values]
     oldest = add_months(used[-1], 1 - count) if newest in known else add_months(newest, 1 - count)
@@ -136,8 +136,8 @@ def _analysed(pricing: Pricing, usage: Usage, period: Period) -> Iterator[tuple[
             yield usage.exact_m3(part), analysis.kwh_per_m3
     if analyses or not pricing.contract.analyser:
         return
-    for meter, rows in usage.known.items():
-        for before, after in pairwise(rows):
+    for meter in usage.known:
+        for before, after in pairwise(usage.around(meter, period)):
             if after.kwh_per_m3 and (part := Period(before.at, after.at).overlap(period)):
                 opening, closing = (usage.index_at(meter, at) for at in (part.start, part.end))
                 yield closing.total_m3 - opening.total_m3, after.kwh_per_m3

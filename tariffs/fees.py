@@ -8,7 +8,10 @@ from tariffs.table import Gas, Table
 
 
 class Fee(Rule, frozen=True, kw_only=True):
-    """`large_pln` is for groups above 110 kWh/h, where the text has two prices."""
+    """`large_pln` is for groups above 110 kWh/h, where the text has two prices.
+
+    `repeat_pln` is for each further one on a visit; beside `large_pln`, for small groups only.
+    """
 
     pln: Decimal | None = None
     large_pln: Decimal | None = None

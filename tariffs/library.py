@@ -38,6 +38,9 @@ class Library:
         self._paths = dict(paths or {})
         self._editions: dict[str, list[Edition]] = {}
 
+    def extended(self, more: Iterable[Tariff]) -> "Library":
+        return Library([*self._own, *more], self._paths)
+
     def ids(self) -> list[str]:
         return sorted({*shipped_ids(), *(tariff.id for tariff in self._own)})
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from tariffs.calendar import HOUR, Period, by_month, day_period, gas_day, gas_month, month_period
-from tariffs.charges.billing import Billing
+from tariffs.charges.billing import Billing, PrepaidFactors
 from tariffs.charges.capacity import capacity_lines
 from tariffs.charges.commissioning import bookings_in_force
 from tariffs.charges.month import BookedMonth, BookedPart, booked_month
@@ -14,7 +14,7 @@ from tariffs.charges.network import carries_gas, monthly_fee_lines
 from tariffs.charges.overrun import curtailed_days, judged_daily, monthly_excess
 from tariffs.charges.restrictions import breach, breach_limit
 from tariffs.charges.sale import subscription_lines
-from tariffs.factor import Factor, energy_kwh, factor_before, period_factor
+from tariffs.factor import Factor, factor_before, period_factor
 from tariffs.limits import Cause, Limit, booked_hours, breachable
 from tariffs.power import hour_power, largest_excess
 from tariffs.pricing import NETWORK_SIDES, Pricing
@@ -57,15 +57,17 @@ def month_factor(pricing: Pricing, month: date, today: date, usage: Usage | None
     return period_factor(pricing, usage or Usage({}), _in_force(pricing, month), today)
 
 
-def day_energy(pricing: Pricing, usage: Usage, day: date, factor: Decimal) -> Decimal:
+def day_energy(
+    pricing: Pricing, usage: Usage, day: date, factor: Decimal, prepaid_factors: PrepaidFactors = ()
+) -> Decimal:
     """The month's rounded running total less the day before's, so days add up to their month."""
     month = _in_force(pricing, day.replace(day=1))
     period = day_period(day).overlap(month)
     if period is None:
         return Decimal(0)
-    decimals = pricing.energy_decimals(month.start)
+    billing = Billing(pricing, usage, month, day, Taken(usage, month), factor, prepaid_factors)
     before, through = (
-        energy_kwh(usage.volume_m3(Period(month.start, at)), factor, decimals)
+        sum((each.energy_kwh for each in billing.portions_in(Period(month.start, at))), Decimal(0))
         for at in (period.start, period.end)
     )
     return through - before

@@ -20,7 +20,7 @@ def settling_period(pricing: Pricing, month: date) -> Period:
     """The one that holds the month. A change in the way of billing ends one early."""
     contract = pricing.contract
     count = billing_months(pricing, month)
-    first = add_months(month, -((month.month - _year_starts(pricing)) % count))
+    first = add_months(month, -((month.month - year_starts(pricing)) % count))
 
     def alike(other: date) -> bool:
         in_force = month_period(other).overlap(contract.period) is not None
@@ -60,5 +60,6 @@ def is_interim(pricing: Pricing, period: Period) -> bool:
     )
 
 
-def _year_starts(pricing: Pricing) -> int:
+def year_starts(pricing: Pricing) -> int:
+    """The number of the month with which each billing year begins."""
     return pricing.contract.billing_year_starts or gas_month(pricing.contract.start).month

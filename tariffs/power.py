@@ -75,7 +75,7 @@ def touching(draws: Sequence[Draw], period: Period) -> slice:
 
 def peak(draws: Sequence[Draw], period: Period) -> Draw | None:
     excess = largest_excess(draws, [(period, -1)])
-    return excess and excess.draw
+    return excess.draw if excess else None
 
 
 def largest_excess(

@@ -19,7 +19,7 @@ from tariffs.vat import gas_percent, gas_rates
 NetworkSide = Literal["network", "bundled"]
 NETWORK_SIDES: tuple[NetworkSide, ...] = ("network", "bundled")
 OWN_PRICE = "contract"
-_T = TypeVar("_T")
+_T = TypeVar("_T", "Choice", "Price")
 
 
 class Choice(Struct, frozen=True):
@@ -51,6 +51,13 @@ class Choice(Struct, frozen=True):
         """Where the group's network charge is defined."""
         return self.group.clause or self.tariff.network.clause
 
+    @property
+    def charges(self) -> object:
+        """Equal where the network charges alike, whatever a version did to the price of gas."""
+        group, tariff = self.group, self.tariff
+        fixed = group.fixed_pln_per_month, group.fixed_gr_per_kwh_per_h
+        return tariff.id, self.name, fixed, group.variable_gr_per_kwh, group.without, tariff.overrun
+
 
 class Price(Struct, frozen=True):
     """What the seller charges at some instant."""
@@ -73,6 +80,11 @@ class Price(Struct, frozen=True):
             return self.sale.subscription_pln
         return self.choice.rate("subscription_pln")
 
+    @property
+    def charges(self) -> object:
+        """Equal where the seller charges alike, whatever a version did to other rates."""
+        return self.sale, self.gr_per_kwh, self.subscription_pln
+
 
 class Part(Struct, Generic[_T], frozen=True):
     """A stretch with one set of rates and one VAT. `rates` is None where nothing is charged."""
@@ -80,6 +92,10 @@ class Part(Struct, Generic[_T], frozen=True):
     period: Period
     rates: _T | None
     vat_percent: Decimal
+
+    @property
+    def charges(self) -> object:
+        return self.rates and self.rates.charges, self.vat_percent
 
 
 class Pricing(Struct, frozen=True):
@@ -160,7 +176,7 @@ class Pricing(Struct, frozen=True):
         for piece in self.changes(period):
             rates, vat_percent = rates_at(piece.start), self.vat_at(piece.start)
             start = piece.start
-            if parts and (parts[-1].rates, parts[-1].vat_percent) == (rates, vat_percent):
+            if parts and parts[-1].charges == Part(piece, rates, vat_percent).charges:
                 start = parts.pop().period.start
             parts.append(Part(Period(start, piece.end), rates, vat_percent))
         return parts

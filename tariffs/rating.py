@@ -7,7 +7,7 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from tariffs.calendar import Period, gas_day, gas_month, wall_text
-from tariffs.charges.billing import Billing, Peer, PrepaidFactors, period_text
+from tariffs.charges.billing import Billing, Peer, PrepaidFactors
 from tariffs.charges.commissioning import unfollowed
 from tariffs.charges.lines import period_lines
 from tariffs.contract import Contract
@@ -113,6 +113,8 @@ def _statement(
     billing = Billing(
         pricing, usage, period, today, taken, factor.kwh_per_m3, prepaid_factors, peers
     )
+    if ladder.awaits_next_period:
+        billing.warn("the estimate will be replaced by the next period's use", provisional=True)
     lines = period_lines(billing, contract.within(OneOff, asked))
     (portions,) = billing.portions([period], "recorded")
     indexes = _indexes(usage, period)
@@ -161,7 +163,7 @@ def _billable(pricing: Pricing, usage: Usage, asked: Period, rest: Need | None) 
     if period is None:
         until = f" until {wall_text(contract.until)}" if contract.until else ""
         raise RatingError(
-            f"point {pricing.point} has no contract {period_text(asked)}: its terms run from "
+            f"point {pricing.point} has no contract {asked}: its terms run from "
             f"{wall_text(contract.start)}{until}"
         )
     first = usage.first
@@ -169,10 +171,10 @@ def _billable(pricing: Pricing, usage: Usage, asked: Period, rest: Need | None) 
         return period
     if first is None or first >= period.end:
         begin = f": they begin at {wall_text(first)}" if first else ""
-        raise RatingError(f"point {pricing.point} has no readings {period_text(period)}{begin}")
+        raise RatingError(f"point {pricing.point} has no readings {period}{begin}")
     period = Period(max(period.start, first), period.end)
     if usage.volume_m3(period) < 0:
-        raise RatingError(f"point {pricing.point}'s index falls {period_text(period)}")
+        raise RatingError(f"point {pricing.point}'s index falls {period}")
     return period
 
 
@@ -209,6 +211,7 @@ def _indexes(usage: Usage, period: Period) -> tuple[MeterIndexes, ...]:
                     meter=meter,
                     opening_m3=half_up(opening.index_m3),
                     closing_m3=half_up(closing.index_m3),
+                    closing_at=closing.at,
                     volume_m3=half_up(closing.whole_m3 - opening.whole_m3),
                     estimated=opening.estimated or closing.estimated,
                 )

@@ -1,7 +1,9 @@
 """The kinds of rule that a tariff file can state for recurring charges and rebates."""
 
 from decimal import Decimal
-from typing import Literal
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from tariffs.contract import Firmness, ProductName
 from tariffs.events import Cause
@@ -10,6 +12,7 @@ from tariffs.table import Gas, Table
 FactorRule = Literal["period", "mean", "prepaid"]
 Split = Literal["recorded", "days"]
 Method = Literal["last-year", "next-period", "daily-mean", "declared", "capacity"]
+Months = Annotated[int, Meta(ge=0, le=120)]
 
 
 class Rule(Table, frozen=True, kw_only=True):
@@ -46,15 +49,15 @@ class Restrictions(Rule, frozen=True, kw_only=True):
     breach_above: Literal["allowed", "booked"] = "allowed"
     rebate_if_exceeded: tuple[Cause, ...] = ()
     cause_clauses: dict[Cause, str] = {}
-    low_pressure_over_minutes: int = 0
+    low_pressure_over_minutes: Annotated[int, Meta(ge=0, le=1440)] = 0
 
 
 class Step(Table, frozen=True, kw_only=True):
-    from_months: int
+    from_months: Months
     multiplier: Decimal
 
     def __post_init__(self) -> None:
-        self.need_amounts("from_months", "multiplier")
+        self.need_amounts("multiplier")
 
 
 class Product(Rule, frozen=True, kw_only=True):
@@ -84,19 +87,22 @@ class Level(Table, frozen=True, kw_only=True):
     longest_days: int
     days_per_year: int
 
+    def __post_init__(self) -> None:
+        self.need_positive("longest_days", "days_per_year")
+
 
 class Interruptible(Rule, frozen=True, kw_only=True):
     firmness: tuple[Firmness, ...] = ("interruptible",)
     least_d: Decimal
     proportional: bool = False
     daily_overrun_clause: str | None = None
-    notice_hours: int = 0
+    notice_hours: Annotated[int, Meta(ge=0, le=8760)] = 0
     notice_clause: str = ""
     levels: tuple[Level, ...] = ()
     levels_clause: str = ""
 
     def __post_init__(self) -> None:
-        self.need_amounts("least_d", "notice_hours")
+        self.need_amounts("least_d")
 
 
 class ReverseFlow(Rule, frozen=True, kw_only=True):
@@ -112,7 +118,7 @@ class Commissioning(Rule, frozen=True, kw_only=True):
     least_kwh_per_h: dict[Gas, int] = {}
     ceiling: Literal["connection", "booking"] = "booking"
     overrun_clause: str = ""
-    longest_months: int | None = None
+    longest_months: Months | None = None
     afterwards_clause: str | None = None
 
 
@@ -132,6 +138,13 @@ class DewPoint(Rule, frozen=True, kw_only=True):
     winter_c: Decimal
     summer_months: tuple[int, ...] = (4, 5, 6, 7, 8, 9)
 
+    def __post_init__(self) -> None:
+        self.need_amounts("multiple")
+        if not all(
+            limit.is_finite() and abs(limit) < 100 for limit in (self.summer_c, self.winter_c)
+        ):
+            raise ValueError("give summer_c and winter_c in degrees Celsius")
+
 
 class Heat(Rule, frozen=True, kw_only=True):
     """A rebate below `minimum_kwh_per_m3`, and a larger one below `floor_kwh_per_m3`."""
@@ -143,6 +156,12 @@ class Heat(Rule, frozen=True, kw_only=True):
     floor_divides_by: Literal["minimum", "floor"] = "minimum"
     consent_share: Decimal = Decimal(0)
     floor_consent_share: Decimal = Decimal(0)
+
+    def __post_init__(self) -> None:
+        self.need_amounts("floor_multiple", "consent_share", "floor_consent_share")
+        limits = (*self.minimum_kwh_per_m3.values(), *self.floor_kwh_per_m3.values())
+        if not all(limit.is_finite() and 1 <= limit <= 15 for limit in limits):
+            raise ValueError("give each limit in kWh/m³, which is MJ/m³ divided by 3.6")
 
 
 class OdorisationRates(Rule, frozen=True, kw_only=True):
@@ -181,13 +200,13 @@ class YearlyQuantity(Rule, frozen=True, kw_only=True):
 class Move(Rule, frozen=True, kw_only=True):
     """A small point that draws more than its band for some months running changes group."""
 
-    after_months: int
+    after_months: Months
     kwh_per_h: int
-    hold_months: int
+    hold_months: Months
 
     def __post_init__(self) -> None:
         self.need_positive("after_months", "kwh_per_h")
 
 
 class Hold(Rule, frozen=True, kw_only=True):
-    months: int
+    months: Months

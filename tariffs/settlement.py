@@ -31,15 +31,19 @@ def settle(
     paid = first_payment(contract)
     if paid is None or paid >= period.end:
         return statement
-    brought_forward, warnings = total([]), statement.warnings
+    brought_forward, status, warnings = total([]), statement.status, statement.warnings
     start = settling_period(pricing, gas_month(paid)).start
     while max(start, contract.start) < period.start:
         earlier = Period(start, min(settling_period(pricing, gas_month(start)).end, period.start))
         if usage.first is not None and usage.first < earlier.end:
-            brought_forward += rate(earlier).gross_pln - _paid_pln(contract, earlier)
+            bill = rate(earlier)
+            brought_forward += bill.gross_pln - _paid_pln(contract, earlier)
+            if bill.status != "final":
+                status = bill.status
+                warnings += (f"the bill {earlier}, which is carried forward, is provisional",)
         else:
             note = "bills and payments from before the first index are not carried forward"
-            warnings = (*statement.warnings, note)
+            warnings += () if note in warnings else (note,)
         start = earlier.end
     paid_pln = _paid_pln(contract, period)
     settlement = Settlement(
@@ -47,7 +51,7 @@ def settle(
         paid_pln=paid_pln,
         balance_pln=brought_forward + statement.gross_pln - paid_pln,
     )
-    return replace(statement, settlement=settlement, warnings=warnings)
+    return replace(statement, status=status, settlement=settlement, warnings=warnings)
 
 
 def _paid_pln(contract: Contract, period: Period) -> Decimal:

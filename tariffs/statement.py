@@ -45,11 +45,15 @@ class VatTotal(Struct, frozen=True, kw_only=True):
 
 
 class MeterIndexes(Struct, frozen=True, kw_only=True):
-    """What one meter showed at the period's ends, to the whole m³."""
+    """What one meter showed at the period's ends, to the whole m³.
+
+    `closing_at` is before the period's end where the meter was not read that far.
+    """
 
     meter: str
     opening_m3: Decimal
     closing_m3: Decimal
+    closing_at: datetime
     volume_m3: Decimal
     estimated: bool
 

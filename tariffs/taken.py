@@ -4,12 +4,21 @@ from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 
+from msgspec import Struct
+
 from tariffs.calendar import Period
 from tariffs.events import Allocation
 from tariffs.rounding import half_up
 from tariffs.rules import Split
 from tariffs.statement import Estimate
 from tariffs.usage import Index, Usage, interpolate
+
+
+class Share(Struct, frozen=True):
+    """A piece's whole m³ and, unless indexes gave them, how they were worked out."""
+
+    volume_m3: Decimal
+    working: str = ""
 
 
 class Taken:
@@ -28,16 +37,16 @@ class Taken:
     def volume_m3(self, period: Period) -> Decimal:
         return self._running_m3(period.end) - self._running_m3(period.start)
 
-    def split(self, pieces: Sequence[Period], how: Split) -> list[Decimal]:
+    def split(self, pieces: Sequence[Period], how: Split) -> list[Share]:
         """The volume of each of the period's pieces: as recorded where it can be, or by days."""
-        volumes: list[Decimal] = []
+        shares: list[Share] = []
         run: list[Period] = []
         for piece in pieces:
             run.append(piece)
             if piece is pieces[-1] or (how == "recorded" and self._recorded(piece.end)):
-                volumes += _by_days(self.volume_m3(Period(run[0].start, piece.end)), run)
+                shares += _by_days(self.volume_m3(Period(run[0].start, piece.end)), run)
                 run = []
-        return volumes
+        return shares
 
     def _recorded(self, at: datetime) -> bool:
         estimated = any(estimate.start < at < estimate.until for estimate in self._estimates)
@@ -61,11 +70,12 @@ class Taken:
         return volume
 
 
-def _by_days(volume_m3: Decimal, pieces: Sequence[Period]) -> list[Decimal]:
+def _by_days(volume_m3: Decimal, pieces: Sequence[Period]) -> list[Share]:
     """The last piece takes the remainder."""
     days = sum(piece.days for piece in pieces) or 1
-    volumes, left = [], volume_m3
+    shares, left = [], volume_m3
     for piece in pieces[:-1]:
-        volumes.append(min(half_up(volume_m3 * piece.days / days), left))
-        left -= volumes[-1]
-    return [*volumes, left]
+        working = f"{piece.days} of {days} days of {volume_m3:f} m³"
+        shares.append(Share(min(half_up(volume_m3 * piece.days / days), left), working))
+        left -= shares[-1].volume_m3
+    return [*shares, Share(left, f"the rest of {volume_m3:f} m³" if shares else "")]

@@ -82,7 +82,7 @@ def _missing(tariff: Tariff, group: Group) -> Iterator[str]:
 
 
 def _banded(tariff: Tariff) -> dict[str, Group]:
-    """Groups with no band are chosen by the kind of point, so they neither overlap nor leave gaps."""
+    """Groups with no band are chosen by the kind of point, and can leave no gap."""
     groups = tariff.groups.items()
     return {name: group for name, group in groups if any(getattr(group, b) for b in _BANDS)}
 
@@ -115,7 +115,10 @@ def _gaps(tariff: Tariff) -> Iterator[Finding]:
         probes = [_probes([getattr(group, band) for group in alike]) for band in _BANDS]
         for power, m3, kwh in product(*probes) if alike else ():
             customer = Customer(
-                gas=gas or "E", kwh_per_h=power and int(power), m3_per_year=m3, kwh_per_year=kwh
+                gas=gas or "E",
+                kwh_per_h=int(power) if power else None,
+                m3_per_year=m3,
+                kwh_per_year=kwh,
             )
             if all(misfits(group, customer) for group in alike):
                 figures = zip((power, m3, kwh), _BANDS.values(), strict=True)

@@ -91,6 +91,12 @@ class Usage:
             return rows[place]
         return interpolate(rows[place - 1], rows[place], at)
 
+    def around(self, meter: str, period: Period) -> list[Index]:
+        """Those in the period, and the nearest on either side unless one is at that very end."""
+        rows = self.known[meter]
+        low = max(bisect_right(rows, period.start, key=_AT) - 1, 0)
+        return rows[low : bisect_left(rows, period.end, key=_AT) + 1]
+
     def whole_m3(self, at: datetime) -> Decimal:
         """The point's billing index: each meter's, rounded, and then summed."""
         return sum((self.index_at(meter, at).whole_m3 for meter in self.known), Decimal(0))
@@ -108,14 +114,12 @@ class Usage:
 
     def measured_totals(self, period: Period) -> list[tuple[datetime, Decimal]]:
         """The exact sum wherever every meter was measured, in the period and just around it."""
-        meters = list(self.known.values())
-        if not meters:
+        if not self.known:
             return []
-        rows, *others = sorted(meters, key=lambda rows: rows[0].at)
-        low = max(bisect_right(rows, period.start, key=_AT) - 1, 0)
-        high = bisect_left(rows, period.end, key=_AT) + 1
-        totals = [(row.at, row.total_m3) for row in rows[low:high] if not row.estimated]
-        for other in others:
+        eldest, *names = sorted(self.known, key=lambda meter: self.known[meter][0].at)
+        rows = self.around(eldest, period)
+        totals = [(row.at, row.total_m3) for row in rows if not row.estimated]
+        for other in (self.known[name] for name in names):
             low = bisect_left(other, totals[0][0] if totals else period.start, key=_AT)
             high = bisect_right(other, totals[-1][0] if totals else period.end, key=_AT)
             read = {row.at: row.total_m3 for row in other[low:high] if not row.estimated}

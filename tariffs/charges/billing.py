@@ -6,8 +6,9 @@ from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from tariffs.calendar import DAY, Period, gas_day, wall_text
+from tariffs.calendar import DAY, Period, gas_day
 from tariffs.errors import RatingError
 from tariffs.factor import energy_kwh, period_factor
 from tariffs.formula import Formula, figure
@@ -16,6 +17,7 @@ from tariffs.pricing import Pricing
 from tariffs.rounding import half_up
 from tariffs.rules import Split
 from tariffs.statement import Kind, Line
+from tariffs.table import LARGEST
 from tariffs.taken import Taken
 from tariffs.usage import Usage
 
@@ -35,6 +37,7 @@ class Portion(Struct, frozen=True):
     volume_m3: Decimal
     factor: Decimal
     energy_kwh: Decimal
+    working: str = ""
 
     @property
     def energy(self) -> Formula:
@@ -42,7 +45,8 @@ class Portion(Struct, frozen=True):
         return energy.noting(volume_m3=self.volume_m3, factor_kwh_per_m3=self.factor)
 
     def __str__(self) -> str:
-        return f"{self.volume_m3:f} m³ × {self.factor:f} kWh/m³"
+        working = f" ({self.working})" if self.working else ""
+        return f"{self.volume_m3:f} m³{working} × {self.factor:f} kWh/m³"
 
 
 @dataclass
@@ -67,19 +71,16 @@ class Billing:
     def portions(self, pieces: Sequence[Period], how: Split) -> list[list[Portion]]:
         """The gas of each of the period's pieces: one portion, or one for each prepaid factor."""
         portions, before_m3 = [], Decimal(0)
-        for volume in self.taken.split(pieces, how):
-            portions.append(self._portions(before_m3, before_m3 + volume))
-            before_m3 += volume
+        for share in self.taken.split(pieces, how):
+            found = self._portions(before_m3, before_m3 + share.volume_m3)
+            portions.append([replace(portion, working=share.working) for portion in found])
+            before_m3 += share.volume_m3
         return portions
 
-    def energy(self, stretch: Period) -> Formula:
+    def portions_in(self, stretch: Period) -> list[Portion]:
         """What was taken in a stretch, by the indexes at its ends."""
         before_m3 = self.taken.volume_m3(Period(self.period.start, stretch.start))
-        volume = self.taken.volume_m3(stretch)
-        energy = sum(
-            portion.energy_kwh for portion in self._portions(before_m3, before_m3 + volume)
-        )
-        return figure("energy_kwh", energy, "kWh").noting(volume_m3=volume)
+        return self._portions(before_m3, before_m3 + self.taken.volume_m3(stretch))
 
     def draws(self, month_part: Period) -> list[Draw]:
         """Power is judged month by month, at that month's own factor."""
@@ -137,6 +138,8 @@ def line(
     period: Period,
     vat_percent: Decimal,
 ) -> Line:
+    if abs(formula.value) >= LARGEST:
+        raise RatingError(f"{text} comes to over {LARGEST:,} zł: check the figures behind it")
     return Line(
         kind=kind,
         text=text,
@@ -149,10 +152,6 @@ def line(
         net_pln=formula.rounded(2),
         vat_percent=vat_percent,
     )
-
-
-def period_text(period: Period) -> str:
-    return f"from {wall_text(period.start)} until {wall_text(period.end)}"
 
 
 def hours_in(period: Period, name: str = "hours") -> Formula:

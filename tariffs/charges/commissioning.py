@@ -35,7 +35,7 @@ def unfollowed(pricing: Pricing) -> list[tuple[Booking, Period]]:
         if booking.product != "commissioning" or end not in contract.period:
             continue
         network = pricing.network_at(end)
-        rule = network and network.tariff.commissioning
+        rule = network.tariff.commissioning if network else None
         if rule and rule.afterwards_clause is not None and not pricing.booked_at(end):
             later = [other.start for other in contract.capacity if other.start > end]
             found.append((booking, Period(end, min(later, default=FOREVER))))
@@ -48,7 +48,7 @@ def bookings_in_force(billing: Billing) -> list[Booking]:
     bookings = list(contract.capacity)
     for booking, afterwards in unfollowed(billing.pricing):
         network = billing.pricing.network_at(afterwards.start)
-        rule = network and network.tariff.commissioning
+        rule = network.tariff.commissioning if network else None
         if rule is None or not afterwards.overlap(billing.period):
             continue
         draws = [draw for _, part in by_month(booking.period) for draw in billing.draws(part)]

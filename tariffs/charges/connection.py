@@ -65,7 +65,7 @@ def _by_table(
 
 def _by_cost(tariff: Tariff, rates: ConnectionRates, event: Connection) -> tuple[str, Formula, str]:
     rule = rates.costs.get(event.work)
-    share = rule and (rule.utility_share if event.utility else rule.share)
+    share = (rule.utility_share if event.utility else rule.share) if rule else None
     if rule is None or share is None:
         whose = " for a gas undertaking" if event.utility else ""
         raise RatingError(f'{tariff.id} has no fee for work = "{event.work}"{whose}')

@@ -8,16 +8,15 @@ from itertools import groupby
 from msgspec import Struct
 
 from tariffs.calendar import Period, by_month
-from tariffs.charges.billing import Billing, line, period_text
+from tariffs.charges.billing import Billing, line
 from tariffs.errors import RatingError, unknown
-from tariffs.events import LeanGasConsent, Quality
+from tariffs.events import DEW_POINT, HEAT, LeanGasConsent, Quality
 from tariffs.factor import period_factor
 from tariffs.formula import Formula, figure
 from tariffs.pricing import Choice
 from tariffs.statement import Line
 from tariffs.table import Gas
 
-DEW_POINT, HEAT = "dew-point", "heat-of-combustion"
 _KELVIN = Decimal("273.15")
 
 
@@ -61,10 +60,12 @@ def _lines(
         network = pricing.network_at(stretch.start)
         if network and not network.group.entry and (shortfall := judge(network)):
             price = figure("reference_price_pln_per_kwh", billing.reference_price(month), "zł/kWh")
+            portions = billing.portions_in(stretch)
+            energy = figure("energy_kwh", sum(each.energy_kwh for each in portions), "kWh")
             yield line(
                 "quality-rebate",
-                f"{shortfall.text}, {period_text(stretch)}",
-                -(billing.energy(stretch) * price * shortfall.share),
+                f"{shortfall.text}, {stretch}: {' + '.join(map(str, portions))}",
+                -(energy * price * shortfall.share),
                 tariff=network.tariff.id,
                 clause=shortfall.clause,
                 period=stretch,

@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import groupby
 
 from tariffs.calendar import Period, by_month, month_period, wall_text
-from tariffs.charges.billing import Billing, hours_in, line, period_text
+from tariffs.charges.billing import Billing, hours_in, line
 from tariffs.charges.month import BookedMonth, BookedPart
 from tariffs.charges.network import by_capacity
 from tariffs.charges.overrun import excess_figure
@@ -67,7 +67,7 @@ def monthly_fee_rebates(billing: Billing, part: Part[Choice]) -> Iterator[Line]:
                 share = hours_in(period) / hours_in(month_period(month), "hours_in_month")
                 yield line(
                     "restriction-rebate",
-                    f"Restriction ({event.cause}) {period_text(period)}",
+                    f"Restriction ({event.cause}) {period}",
                     -(fee * depth / capacity * share),
                     tariff=network.tariff.id,
                     clause=_clause(network, event),
@@ -125,7 +125,7 @@ def _rebate_lines(part: BookedPart, event: Restriction) -> Iterator[Line]:
                 capacity = figure("booked_kwh_per_h", booked, "kWh/h")
                 depth = capacity - figure("allowed_kwh_per_h", event.allowed_kwh_per_h, "kWh/h")
                 formula = -(part.plain_rate * depth * hours_in(period) / 100)
-                text = f"Restriction ({event.cause}) {period_text(period)}"
+                text = f"Restriction ({event.cause}) {period}"
                 clause = _clause(part.network, event)
                 yield part.line("restriction-rebate", text, formula, clause, period)
 

@@ -68,7 +68,7 @@ def _due(pricing: Pricing, month: date, period: Period) -> list[Part[Price]]:
 
 def _likeness(parts: list[Part[Price]]) -> object:
     """Months at one rate throughout share a line."""
-    return (parts[0].rates, parts[0].vat_percent) if len(parts) == 1 else parts[0].period
+    return parts[0].charges if len(parts) == 1 else parts[0].period
 
 
 def _rate(parts: list[Part[Price]]) -> Formula:

@@ -16,6 +16,8 @@ from tariffs.tariff import Tariff
 from tariffs.usage import Index, Usage
 
 D = Decimal
+GEN, ESV, GAZ = "gen-operator-2025", "esv-wislosan-2025", "gaz-system-2017"
+ENERGA, GEN_SALE = "energa-obrot-2019", "gen-gaz-energia-2019"
 LATER = date(2030, 1, 1)
 
 
@@ -68,7 +70,32 @@ def pricing(text, monthly=None, own=(), point="p"):
 
 
 def network(tariff_id, group, since):
-    return f'terms = [{{ from = {since}, network = {{ tariff = "{tariff_id}", group = "{group}" }} }}]\n'
+    return terms(entry(since, network=(tariff_id, group)))
+
+
+def entry(since, **sides):
+    """One of the terms. A side is (tariff, group), or its own keys as TOML."""
+    keys = [f"from = {since}"]
+    for side, value in sides.items():
+        stated = value if isinstance(value, str) else 'tariff = "{}", group = "{}"'.format(*value)
+        keys.append(f"{side} = {{ {stated} }}")
+    return ", ".join(keys)
+
+
+def terms(*entries):
+    return _tables("terms", entries)
+
+
+def capacity(*bookings):
+    return _tables("capacity", bookings)
+
+
+def events(*entries):
+    return _tables("events", entries)
+
+
+def _tables(key, entries):
+    return f"{key} = [{', '.join(f'{{ {each} }}' for each in entries)}]\n"
 
 
 def hourly(period, m3_per_h, peaks=None, opening="1000"):

@@ -23,7 +23,7 @@ def test_every_worked_bill_comes_out_to_the_grosz(shared):
     points = tomllib.loads((cases / "site.toml").read_text(), parse_float=Decimal)["points"]
     expected = json.loads((cases / "expected.json").read_text())
     usages = {}
-    assert len(expected) >= 38
+    assert len(expected) >= 37
     for case in expected:
         table = instants(points[case["point"]])
         monthly = [

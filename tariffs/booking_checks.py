@@ -95,8 +95,8 @@ def _shape(_: Pricing, booking: Booking) -> Iterator[str]:
 
 
 def _connection(pricing: Pricing, booking: Booking) -> Iterator[str]:
-    most, booked = pricing.contract.connection_kwh_per_h, pricing.booked_at(booking.start)
-    if most and booked > most:
+    most = pricing.contract.connection_kwh_per_h
+    if most and (booked := pricing.booked_at(booking.start)) > most:
         yield f"{booked} kWh/h is booked, more than the connection's {most} kWh/h"
 
 

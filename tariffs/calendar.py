@@ -6,6 +6,7 @@ datetimes in UTC, and periods are half-open.
 
 from collections.abc import Iterable, Iterator
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
@@ -66,6 +67,7 @@ def hour_start(instant: datetime) -> datetime:
     return instant.replace(minute=0, second=0, microsecond=0)
 
 
+@lru_cache(maxsize=1024)
 def day_start(day: date) -> datetime:
     return datetime.combine(day, _DAY_BEGINS, WARSAW).astimezone(UTC)
 
@@ -89,6 +91,7 @@ def add_months(month: date, count: int) -> date:
     return date(year, index + 1, 1)
 
 
+@lru_cache(maxsize=256)
 def month_period(month: date) -> Period:
     return Period(day_start(month.replace(day=1)), day_start(add_months(month, 1)))
 

@@ -136,6 +136,11 @@ class Contract(Table, frozen=True, kw_only=True):
     def period(self) -> Period:
         return Period(self.start, self.until or FOREVER)
 
+    @property
+    def is_prepaid(self) -> bool:
+        """Only a site's point, which may keep a balance, can say that it is."""
+        return False
+
     def terms_at(self, instant: datetime) -> Terms:
         """Before the contract starts, its first terms."""
         return next((t for t in reversed(self.terms) if t.start <= instant), self.terms[0])

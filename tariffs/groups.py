@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from tariffs.calendar import Period, add_months, day_start, months_later
+from tariffs.contract import Booking, Contract
 from tariffs.factor import period_factor
 from tariffs.periods import year_starts
 from tariffs.pricing import Choice, Pricing
@@ -52,15 +53,24 @@ def qualifying(groups: dict[str, Group], customer: Customer) -> list[str]:
     return [name for name, group in groups.items() if not misfits(group, customer)]
 
 
+def lasting_bookings(contract: Contract) -> list[Booking]:
+    """Bookings for a day or less come and go; qualification goes by what lasts."""
+    return [b for b in contract.capacity if b.product not in ("daily", "within-day")]
+
+
 def customer_at(pricing: Pricing, at: datetime) -> Customer:
     contract = pricing.contract
-    bookings = [booking for booking in contract.capacity if at in booking.period]
-    # Bookings for a day or less come and go; qualification goes by what lasts.
-    lasting = sum(b.kwh_per_h for b in bookings if b.product not in ("daily", "within-day"))
-    return Customer(gas=contract.gas, kwh_per_h=lasting or None, household=contract.household)
+    booked = sum(b.kwh_per_h for b in lasting_bookings(contract) if at in b.period)
+    return Customer(
+        gas=contract.gas,
+        kwh_per_h=booked or None,
+        household=contract.household,
+        prepaid=contract.is_prepaid or None,
+    )
 
 
 def misfit_warning(choice: Choice, customer: Customer) -> str | None:
+    customer = _as_judged_by(choice, customer)
     reasons = misfits(choice.group, customer)
     if not reasons:
         return None
@@ -69,11 +79,19 @@ def misfit_warning(choice: Choice, customer: Customer) -> str | None:
     return f"{choice} does not fit: {', and '.join(reasons)}{advice}"
 
 
+def _as_judged_by(choice: Choice, customer: Customer) -> Customer:
+    """Prepayment counts only among the small groups of a tariff that has one for it."""
+    offered = any(group.prepaid for group in choice.tariff.groups.values())
+    return customer if offered and choice.group.small else replace(customer, prepaid=None)
+
+
 def fitting(choice: Choice, customer: Customer) -> list[str]:
     """The groups that fit, among those with the same kind of meter and the same direction."""
     group = choice.group
     alike = {n: g for n, g in choice.tariff.groups.items() if g.entry == group.entry}
-    prepaid = group.prepaid and (customer.kwh_per_h or 0) <= SMALL_KWH_PER_H
+    prepaid = (
+        bool(group.prepaid or customer.prepaid) and (customer.kwh_per_h or 0) <= SMALL_KWH_PER_H
+    )
     small = customer.kwh_per_h is None and group.small
     names = qualifying(alike, replace(customer, prepaid=prepaid))
     return [name for name in names if alike[name].small or not small]
@@ -137,7 +155,7 @@ def quantity_warning(
     pricing: Pricing, choice: Choice, at: datetime, m3_per_year: Decimal, factor: Decimal | None
 ) -> str | None:
     known = customer_at(pricing, at)
-    if misfits(choice.group, known):
+    if misfit_warning(choice, known):
         return None  # said already, for a weightier reason
     kwh_per_year = factor and half_up(m3_per_year * factor)
     yearly = replace(known, m3_per_year=m3_per_year, kwh_per_year=kwh_per_year)

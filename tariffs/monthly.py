@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -27,6 +28,7 @@ class MonthlyValue(Struct, frozen=True):
         return half_up(self.kwh_per_m3, FACTOR_DECIMALS)
 
 
+@lru_cache(maxsize=512)
 def due_date(month: date) -> date:
     """Operators publish a month's values by the 3rd of the next."""
     return add_months(month, 1).replace(day=3)

@@ -7,7 +7,13 @@ from tariffs.calendar import FOREVER, HOUR, Period, day_start, wall_text
 from tariffs.events import Allocation, ChargeWaiver
 from tariffs.factor import Factor
 from tariffs.group_move import mover_at
-from tariffs.groups import DAYS_A_YEAR, customer_at, misfit_warning, quantity_warning
+from tariffs.groups import (
+    DAYS_A_YEAR,
+    customer_at,
+    lasting_bookings,
+    misfit_warning,
+    quantity_warning,
+)
 from tariffs.power import draws_in
 from tariffs.pricing import Choice, Pricing
 from tariffs.rounding import half_up
@@ -46,12 +52,17 @@ def statement_warnings(
 
 def terms_warnings(pricing: Pricing, period: Period) -> Iterator[str]:
     """A tariff used outside its dates, or a group that does not fit."""
-    edges = [at for b in pricing.contract.capacity for at in (b.period.start, b.period.end)]
+    edges = [
+        at for b in lasting_bookings(pricing.contract) for at in (b.period.start, b.period.end)
+    ]
+    # Terms with no end outlast every tariff, so only their start is held against its dates.
+    dated = Period(period.start, period.start + HOUR) if period.end == FOREVER else period
     for stretch in pricing.changes(period):
         bundled = pricing.network_at(stretch.start, "bundled")
         customers = dict.fromkeys(customer_at(pricing, piece.start) for piece in stretch.cut(edges))
         for choice in [*pricing.choices_at(stretch.start), *filter(None, [bundled])]:
-            yield from _dates(choice, stretch)
+            if used := stretch.overlap(dated):
+                yield from _dates(choice, used)
             yield from filter(None, (misfit_warning(choice, customer) for customer in customers))
 
 
@@ -95,9 +106,7 @@ def _dates(choice: Choice, period: Period) -> Iterator[str]:
     tariff = choice.tariff
     if tariff.start and period.start < day_start(tariff.start):
         yield f"{tariff.id} is used before {tariff.start}, when it was not yet in force"
-    # Terms with no end outlast every tariff, so only their start tells.
-    reached = period.start + HOUR if period.end == FOREVER else period.end
-    if tariff.until and reached > day_start(tariff.until):
+    if tariff.until and period.end > day_start(tariff.until):
         yield f"{tariff.id} is used from {tariff.until} on, when it was no longer in force"
 
 

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
-import msgspec
+from msgspec import Struct
+from msgspec.structs import fields
 
 from gateway.cli.statement_table import wrapped
 from tariffs.tariff import Group, Tariff
@@ -26,6 +28,22 @@ def dates_text(tariff: Tariff) -> str:
     return " ".join(f"{word} {day}" for word, day in ends if day) or "dates unknown"
 
 
+def plain_tables(value: object, *, with_defaults: bool) -> Any:
+    """With a file's keys. A key that has no value is left out, as it is in a file."""
+    if isinstance(value, Struct):
+        pairs = ((field, getattr(value, field.name)) for field in fields(value))
+        value = {
+            field.encode_name: each
+            for field, each in pairs
+            if each not in (None, {}) and (with_defaults or each != field.default)
+        }
+    if isinstance(value, dict):
+        return {key: plain_tables(each, with_defaults=with_defaults) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return [plain_tables(each, with_defaults=with_defaults) for each in value]
+    return value
+
+
 def tariff_rows(tariff: Tariff) -> Iterator[str]:
     yield from wrapped(f"{tariff.id}, {dates_text(tariff)}")
     yield from wrapped(tariff.title)
@@ -35,7 +53,7 @@ def tariff_rows(tariff: Tariff) -> Iterator[str]:
     for start, groups in tariff.editions():
         yield from ("", "Rates, net of VAT" + (f", from {start}" if start != date.min else ""))
         yield from _rates(groups)
-    stated = msgspec.to_builtins(tariff, builtin_types=(Decimal,))
+    stated = plain_tables(tariff, with_defaults=False)
     rules = {key: rule for key, rule in stated.items() if key not in (*_NOT_RULES, *_LISTS)}
     sections = {"Rules": rules} | {title: stated.get(key) for key, title in _LISTS.items()}
     for title, entries in sections.items():
@@ -84,7 +102,7 @@ def _rule_text(value: object) -> str:
             pairs = [f"{key} {_inner(each)}" for key, each in value.items() if key != "clause"]
             clause = [f"(pt {value['clause']})"] if value.get("clause") else []
             return " ".join([*filter(None, [", ".join(pairs)]), *clause])
-        case list() | tuple():
+        case list():
             return ("; " if value and isinstance(value[0], dict) else ", ").join(
                 map(_rule_text, value)
             )
@@ -97,4 +115,4 @@ def _rule_text(value: object) -> str:
 
 def _inner(value: object) -> str:
     text = _rule_text(value)
-    return f"[{text}]" if isinstance(value, dict | list | tuple) else text
+    return f"[{text}]" if isinstance(value, dict | list) else text

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from tariffs.calendar import Period, gas_month
 from tariffs.charges.billing import line
 from tariffs.charges.connection import connection_lines
@@ -26,10 +28,10 @@ def event_lines(
     small, vat_percent = pricing.small_at(event.at), pricing.vat_at(event.at)
     match event:
         case Service():
-            tariff = _offering(pricing, event, lambda t: set(event.services) <= t.services.keys())
-            return list(service_lines(tariff, event, small=small))
+            visits = _by_tariff(pricing, event)
+            return [each for visit in visits for each in service_lines(*visit, small=small)]
         case ServiceRebate():
-            tariff = _offering(pricing, event, lambda t: event.standard in t.standards)
+            tariff = _offering(pricing, event, event.standard)
             return [standard_line(tariff, event, small=small, vat_percent=vat_percent)]
         case IllegalUse():
             price = event.reference_price_pln_per_kwh or reference_price(gas_month(event.at))
@@ -113,7 +115,7 @@ def _fee(tariff: Tariff, name: str, fee: Fee, event: Service, small: bool) -> Fo
     amount = fee.pln if small or fee.large_pln is None else fee.large_pln
     if fee.plus_cost != (name in event.cost_pln):
         cure = "passes on an invoice: give its" if fee.plus_cost else "is one sum: leave out its"
-        raise RatingError(f"{name} under {tariff.id} {cure} cost")
+        raise RatingError(f"{name} under {tariff.id} {cure} cost_pln")
     if not fee.plus_cost:
         return _pln(amount or 0)
     cost = figure("cost_pln", event.cost_pln[name], "zł")
@@ -124,14 +126,26 @@ def _pln(amount: Decimal | int) -> Formula:
     return figure("fee_pln", amount, "zł")
 
 
-def _offering(
-    pricing: Pricing, event: Service | ServiceRebate, offers: Callable[[Tariff], bool]
-) -> Tariff:
+def _by_tariff(pricing: Pricing, event: Service) -> Iterator[tuple[Tariff, Service]]:
+    """One order may hold the operator's services and the seller's. Seals are the operator's."""
+    tariffs = {name: _offering(pricing, event, name) for name in event.services}
+    seals = event.extra_seals
+    for tariff in sorted({t.id: t for t in tariffs.values()}.values(), key=lambda t: not t.visit):
+        names = tuple(name for name in event.services if tariffs[name].id == tariff.id)
+        costs = {name: cost for name, cost in event.cost_pln.items() if name in names}
+        yield tariff, replace(event, services=names, cost_pln=costs, extra_seals=seals)
+        seals = 0
+
+
+def _offering(pricing: Pricing, event: Service | ServiceRebate, name: str) -> Tariff:
     """The side that the event names; otherwise the operator, unless only the seller has it."""
     price = pricing.sale_at(event.at)
     sides = {"network": pricing.network_at(event.at), "sale": price.choice if price else None}
     choices = [c for side, c in sides.items() if c and event.side in (None, side)]
-    return next((choice.tariff for choice in choices if offers(choice.tariff)), _first(choices))
+    for tariff in (choice.tariff for choice in choices):
+        if name in (tariff.services if isinstance(event, Service) else tariff.standards):
+            return tariff
+    return _first(choices)
 
 
 def _first(choices: list[Choice]) -> Tariff:

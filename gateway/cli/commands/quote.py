@@ -1,5 +1,6 @@
 """`gasgate quote`: the price of a one-off charge, with no site file and no readings."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
@@ -19,7 +20,7 @@ from tariffs.charges.connection import connection_lines
 from tariffs.charges.illegal_use import illegal_use_line
 from tariffs.charges.odorisation import odorisation_line
 from tariffs.charges.one_off import service_lines, standard_line
-from tariffs.errors import unknown
+from tariffs.errors import RatingError, unknown
 from tariffs.events import Connection, IllegalUse, OneOff, Service, ServiceRebate, Work
 from tariffs.fees import Fee, Standard
 from tariffs.statement import Line, total
@@ -28,6 +29,7 @@ from tariffs.tariff import Tariff
 from tariffs.vat import gas_percent, vat_totals
 
 _E = TypeVar("_E", bound=OneOff)
+_KEYS = re.compile(r"(?<![\w'-])(?:[a-z0-9]+(?:_[a-z0-9]+)+|days|hours|appliances)(?![\w'-])")
 _COUNT = click.IntRange(min=1)
 
 
@@ -50,7 +52,20 @@ _GROUP = click.option("--group", metavar="NAME", help="The point's group, where 
 _JSON = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
-@click.group()
+class _Quotes(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """The rules word their complaints in an event's keys, which are options here."""
+        try:
+            return super().invoke(ctx)
+        except RatingError as error:
+            raise InputError(_KEYS.sub(_as_option, str(error))) from None
+
+
+def _as_option(key: re.Match[str]) -> str:
+    return "--" + key[0].replace("_", "-").replace("appliances", "appliance")
+
+
+@click.group(cls=_Quotes)
 def command() -> None:
     """Price a one-off charge or rebate.
 
@@ -195,7 +210,7 @@ def _event(kind: type[_E], keys: dict[str, Any]) -> _E:
     try:
         return kind(**keys)
     except ValueError as error:
-        raise InputError(str(error)) from None
+        raise RatingError(str(error)) from None
 
 
 def _is_small(tariff: Tariff, group: str | None, fees: Sequence[Fee | Standard | None]) -> bool:

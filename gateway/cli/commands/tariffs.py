@@ -11,7 +11,7 @@ import msgspec
 from gateway.cli.figure_option import parse_figure
 from gateway.cli.statement_table import wrapped
 from gateway.cli.tariff_file import named_tariff
-from gateway.cli.tariff_table import conditions_text, dates_text, tariff_rows
+from gateway.cli.tariff_table import conditions_text, dates_text, plain_tables, tariff_rows
 from gateway.errors import InputError
 from gateway.settings.site import load_site
 from tariffs.groups import Customer, misfits
@@ -65,7 +65,9 @@ def list_tariffs(site: Path | None, as_json: bool) -> None:
         )
         return
     for source, tariff in found:
-        _print(wrapped(f"{tariff.id} ({source}), {dates_text(tariff)}"))
+        _print(wrapped(f"{tariff.id}, {dates_text(tariff)}"))
+        if source != "shipped":
+            click.echo(f"  {source}")
         for detail in (tariff.title, f"Groups: {', '.join(tariff.groups)}"):
             _print(wrapped(detail, first="  ", rest="    "))
 
@@ -87,7 +89,7 @@ def show(reference: str, toml: bool, as_json: bool) -> None:
     if toml:
         click.echo(shipped_text(reference), nl=False)
     elif as_json:
-        _print_json(tariff)
+        _print_json(plain_tables(tariff, with_defaults=True))
     else:
         _print(list(tariff_rows(tariff)))
 

@@ -15,6 +15,7 @@ from gateway.settings.sheets.heat import LEAST_KWH, MOST_KWH
 from gateway.settings.sheets.numbers import parse_number
 
 _MARKS = {"point": ".", "comma": ","}
+_OF_THE_POINT = ("meters", "may_fall")
 
 
 def _zone(text: str) -> tzinfo:
@@ -114,7 +115,7 @@ def readings_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def gathered(**arguments: Any) -> None:
-        fields = [name for name in ReadingsOptions.__struct_fields__ if name != "meters"]
+        fields = [name for name in ReadingsOptions.__struct_fields__ if name not in _OF_THE_POINT]
         given = {name: arguments.pop(name) for name in fields}
         given["decimal_mark"] = _MARKS.get(given["decimal_mark"])
         command(options=ReadingsOptions(**given), **arguments)

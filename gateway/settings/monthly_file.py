@@ -9,6 +9,7 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
 from msgspec import Struct
 
@@ -19,6 +20,7 @@ from gateway.settings.sheets.numbers import is_missing, parse_number, split_unit
 from gateway.settings.sheets.opening import Layout, open_table
 from gateway.settings.sheets.table import Limits, Row, Table
 from gateway.settings.sheets.words import quoted, says, unit_in
+from tariffs.calendar import add_months
 from tariffs.monthly import MonthlyValue
 
 _PLN_PER_KWH = {"pln/kwh": Decimal(1), "gr/kwh": Decimal("0.01"), "pln/mwh": Decimal("0.001")}
@@ -40,7 +42,7 @@ def read_monthly(path: Path) -> list[MonthlyValue]:
     table = open_table(path, _LAYOUT)
     columns = _columns(table)
     _refuse_unfinished(table)
-    order = dates.date_order(cell for row in table.rows for cell in row.cells)
+    order = _date_order(table, columns)
     nothing = [None] * len(table.rows)
     rows = zip(
         table.rows,
@@ -141,6 +143,24 @@ def _refuse_unfinished(table: Table) -> None:
 def _last_digits(cell: str) -> int:
     match = re.search(r"[-.,/](\d+)$", cell)
     return len(match[1]) if match else 0
+
+
+def _date_order(table: Table, columns: _Columns) -> dates.DateOrder | None:
+    """Where no date like 13/02/2026 shows it, the one order that the months bear out."""
+    if shown := dates.date_order(cell for row in table.rows for cell in row.cells):
+        return shown
+
+    def fits(order: dates.DateOrder) -> bool:
+        try:
+            months = _months(table, columns, order)
+            days = [] if columns.published is None else _days(table, columns.published, order)
+        except InputError:
+            return False
+        pairs = zip(months, days, strict=False)
+        return all(month <= day < add_months(month, 2) for month, day in pairs if day)
+
+    fitting = [order for order in get_args(dates.DateOrder) if fits(order)]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _months(table: Table, columns: _Columns, order: dates.DateOrder | None) -> list[date]:

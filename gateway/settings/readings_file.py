@@ -9,7 +9,7 @@ from msgspec import Struct
 from gateway.settings.readings import columns
 from gateway.settings.readings.options import ReadingsOptions, Values
 from gateway.settings.readings.series import Figure, Series
-from gateway.settings.readings.times import read_times
+from gateway.settings.readings.times import exclusive_ends, read_times
 from gateway.settings.sheets.heat import read_heat
 from gateway.settings.sheets.numbers import read_numbers
 from gateway.settings.sheets.opening import Layout, open_table
@@ -34,6 +34,8 @@ class Column(Struct, frozen=True):
     indexes: list[Index]
     counted_from_zero: bool
     """The file gave use, and nobody said what the meter showed at its start."""
+    as_read: bool = False
+    """The indexes are the file's own, and not added up from its use or energy."""
 
 
 def read_readings(path: Path, options: ReadingsOptions = _NO_OPTIONS) -> dict[str, list[Index]]:
@@ -63,8 +65,10 @@ class _Reader:
         self._table, self._options = table, options
         self._times = read_times(table, times, options)
         self._ends = self._times.instants
+        self._has_ends = times.end is not None
         if times.end is not None:
-            self._ends = read_times(table, columns.TimeColumns(times.end), options).instants
+            ends = read_times(table, columns.TimeColumns(times.end), options).instants
+            self._ends = exclusive_ends(self._times.instants, ends)
         elif self._times.spans_hours:
             self._ends = [start + HOUR for start in self._times.instants]
         self._estimated = _estimated_rows(table)
@@ -78,24 +82,36 @@ class _Reader:
         values = self._options.values or series.values(meter.values)
         unit = self._unit(meter, values)
         if values == "use":
-            indexes = series.from_use(unit, opening_m3, self._times.marks)
+            if self._has_ends:
+                ends = dict(zip(self._times.instants, self._ends, strict=True))
+                indexes = series.from_spans(unit, opening_m3, ends)
+            else:
+                indexes = series.from_use(unit, opening_m3, self._times.marks)
             return Column(heading, indexes, opening_m3 is None)
         if unit == "m3" and opening_m3 is not None:
             raise self._table.header_error(
                 f"{quoted(heading)} holds indexes already. Leave out --opening-index."
             )
         if self._ends is not self._times.instants and self._options.time_marks != "start":
-            series = self._series(meter.column, numbers, self._ends)
+            series = self._series(meter.column, numbers, self._ends, meter.opening)
         indexes = series.from_indexes(unit, opening_m3)
-        return Column(heading, indexes, unit != "m3" and opening_m3 is None)
+        return Column(heading, indexes, unit != "m3" and opening_m3 is None, unit == "m3")
 
     def _series(
-        self, column: int, numbers: list[Decimal | None], instants: list[datetime]
+        self,
+        column: int,
+        numbers: list[Decimal | None],
+        instants: list[datetime],
+        opening_column: int | None = None,
     ) -> Series:
         rows = zip(instants, numbers, self._table.rows, self._estimated, self._heat, strict=True)
         figures = [
             Figure(at, n, row, guess, heat) for at, n, row, guess, heat in rows if n is not None
         ]
+        if opening_column is not None:
+            openings = read_numbers(self._table, opening_column, self._options.decimal_mark)
+            starts = zip(self._times.instants, openings, self._table.rows, strict=True)
+            figures += [Figure(at, n, row, False, None) for at, n, row in starts if n is not None]
         return Series(self._table, column, figures, self._options)
 
     def _unit(self, meter: columns.MeterColumn, values: Values) -> str:

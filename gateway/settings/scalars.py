@@ -76,6 +76,8 @@ def expected(kind: inspect.Type) -> str:
             return ", ".join(["a whole number", *limits])
         case inspect.StrType() if kind.pattern:
             return f"text of the form {kind.pattern}"
+        case inspect.StrType() if kind.min_length == 1 and kind.max_length is None:
+            return "text that is not empty"
     return _WORDS.get(type(kind), "a list in [ ]")
 
 

@@ -57,7 +57,10 @@ class _Walk:
         return _WRONG
 
     def unexpected(self, value: object, kind: inspect.Type, place: str) -> Any:
-        return self.wrong(place, f"expected {scalars.expected(kind)}, not {scalars.show(value)}.")
+        message = f"expected {scalars.expected(kind)}, not {scalars.show(value)}."
+        if isinstance(value, str) and _needs_no_quotes(value, kind):
+            message += " Leave out the quotes."
+        return self.wrong(place, message)
 
     def value(self, value: Any, kind: inspect.Type, place: str) -> Any:
         if isinstance(kind, inspect.Metadata):
@@ -155,6 +158,14 @@ class _Walk:
             self.value(item, item_kind, f"{place}[{number}]")
             for number, (item, item_kind) in enumerate(zip(items, kinds, strict=True))
         )
+
+
+def _needs_no_quotes(text: str, kind: inspect.Type) -> bool:
+    try:
+        scalars.convert(msgspec.json.decode(text, type=int | bool), kind)
+    except (ValueError, msgspec.DecodeError, scalars.Unexpected):
+        return False
+    return True
 
 
 def _join(place: str, key: str) -> str:

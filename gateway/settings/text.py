@@ -34,10 +34,18 @@ def decode(content: bytes, path: Path) -> str:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
-            continue
+            text = content.decode(encoding, "replace")
+            if not (encoding.startswith("utf-8") and _has_only_stray_bytes(text)):
+                continue
         if "\0" not in text:
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: not a text file. Save it as UTF-8 text.")
+
+
+def _has_only_stray_bytes(text: str) -> bool:
+    """UTF-8 with a damaged byte or two. Windows-1250's letters seldom pair up into valid UTF-8."""
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return beyond_ascii >= 3 * text.count("\ufffd")
 
 
 def _likely_encodings(content: bytes) -> list[str]:

@@ -1,5 +1,6 @@
 """A TOML file, read into a Struct."""
 
+import re
 import tomllib
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +14,7 @@ T = TypeVar("T")
 
 LIMIT_MB = 2
 
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _CURES = {
     "“": 'Use straight quotes (").',
     "„": 'Use straight quotes (").',
@@ -21,9 +23,13 @@ _CURES = {
 
 
 def parse_toml(text: str, source: object) -> dict[str, Any]:
+    if (damaged := text.find("\ufffd")) >= 0:
+        line = text.count("\n", 0, damaged) + 1
+        raise InputError(f"{source}, line {line}: a letter is damaged. Type it again.")
+    # No-break spaces and code fences come with text pasted from a page or a word processor.
+    text = _FENCE.sub("", text.replace("\u00a0", " "))
     try:
-        # A no-break space comes with text pasted from a web page or a word processor.
-        return tomllib.loads(text.replace("\u00a0", " "), parse_float=Decimal)
+        return tomllib.loads(text, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source}: not valid TOML: {error}. {_cure(text, error)}") from None
     except (RecursionError, ValueError):

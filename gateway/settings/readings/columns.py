@@ -7,6 +7,7 @@ headings leave doubt, the user is asked.
 import re
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gateway.settings.readings.options import ReadingsOptions, Values
 from gateway.settings.sheets.dates import is_written_date
@@ -24,10 +25,12 @@ _USE = (
     "use|usage|consumption|volume|energy|load|delta"
 )
 _QUALITY = "quality|jakosc|status|(rodzaj|typ) odczytu|reading type"
+_OPENING = r"poprzedni\w*|poczatkow\w*|previous|opening"
+_QUANTITY_FIRST = r"^(stan|wskazanie|zuzycie|pobor|index|use|consumption|volume)"
 _NO_METER = (
     r"^(lp|l p|no|nr|numer|id|row|point|punkt)$|serial|seryjny|fabryczny|^(nr|numer) \w+|"
     r"temp\w*|pressure|cisnieni\w|flow|przeplyw|strumien|moc|power|vm|vr|measured|rzeczywist\w*|"
-    r"poprzedni\w*|poczatkow\w*|previous|opening|revision|wspolczynnik|factor|cieplo|"
+    rf"{_OPENING}|revision|wspolczynnik|factor|cieplo|"
     r"cost|koszt|kwota|cena|price|hours|liczba|uwagi|remarks?|notes?|comments?|reason|rok|year"
 )
 _TOTAL = "razem|suma|lacznie|ogolem|total|sum"
@@ -47,6 +50,8 @@ class MeterColumn(Struct, frozen=True):
     column: int
     values: Values | None
     unit: str | None
+    opening: int | None = None
+    """The column of the index at each row's start, where this one has that at its end."""
 
 
 def is_header(cells: list[str], below: list[str]) -> bool:
@@ -70,7 +75,9 @@ def marks_end(heading: str) -> bool:
 
 
 def _names_time(heading: str) -> bool:
-    return unit_in(heading) is None and says(heading, f"{_TIME}|{_HOUR}|{_STARTS}|{_ENDS}")
+    if unit_in(heading) or says(heading, _QUANTITY_FIRST):
+        return False
+    return says(heading, f"{_TIME}|{_HOUR}|{_STARTS}|{_ENDS}")
 
 
 def time_columns(table: Table, options: ReadingsOptions) -> TimeColumns:
@@ -99,7 +106,7 @@ def time_columns(table: Table, options: ReadingsOptions) -> TimeColumns:
         if n not in (found[0], *dated)
         and says(table.headings[n], f"{_HOUR}|{_STARTS}|{_ENDS}")
         and re.match(r"\d\d?($|[:.\s–-])", first[n])
-        and unit_in(table.headings[n]) is None
+        and n in named
     ]
     hours.sort(key=lambda n: marks_end(table.headings[n]))
     has_clock = with_clock and not all(map(_at_midnight, table.cells(found[0])[:_SAMPLE]))
@@ -138,7 +145,24 @@ def meter_columns(table: Table, times: TimeColumns, options: ReadingsOptions) ->
             "no column of indexes or use. Expected a heading like index_m3, Stan licznika or "
             f"Zużycie [m³] over numbers, or name one of {table.listed(free)} with --column."
         )
-    return _best(table, found, options)
+    _refuse_hours_across(table, found)
+    best = _best(table, found, options)
+    openings = [
+        n for n in free if says(table.headings[n], _OPENING) and says(table.headings[n], _INDEX)
+    ]
+    if len(best) == len(openings) == 1:
+        return [replace(best[0], opening=openings[0])]
+    return best
+
+
+def _refuse_hours_across(table: Table, found: list[MeterColumn]) -> None:
+    headings = [table.headings[c.column] for c in found]
+    clocks = sum(bool(re.match(r"\d\d?:\d\d", heading)) for heading in headings)
+    if clocks > 1 or len(headings) in range(23, 26):
+        raise table.header_error(
+            "the columns look like the hours of a day. Give each hour a row of its own; or, if "
+            "they are parallel meters, name each with --column."
+        )
 
 
 def _may_be_meter(table: Table, column: int) -> bool:

@@ -13,13 +13,15 @@ Values = Literal["index", "use"]
 
 
 class ReadingsOptions(Struct, frozen=True, kw_only=True):
-    """Each field but `meters` is the command-line option of its name."""
+    """Each field but `meters` and `may_fall` is the command-line option of its name."""
 
     sheet: str | None = None
     time_column: str | None = None
     columns: tuple[str, ...] = ()
     meters: tuple[str, ...] = ()
     """The point's meters: columns headed with these names need no choosing."""
+    may_fall: bool = False
+    """A meter was exchanged: whoever knows the point checks the indexes instead."""
     values: Values | None = None
     unit: str | None = None
     """m3, kwh or mwh."""

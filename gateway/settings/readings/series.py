@@ -1,15 +1,15 @@
 """One meter's column, in order of time, as indexes. A missing figure is never taken for zero."""
 
 from collections.abc import Callable, Mapping
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, time
 from decimal import Decimal
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from operator import attrgetter
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from gateway.errors import InputError
 from gateway.settings.readings.options import ReadingsOptions, Values
-from gateway.settings.readings.times import shown
+from gateway.settings.readings.times import Marks, shown
 from gateway.settings.sheets.table import Row, Table
 from tariffs.calendar import DAY, HOUR, add_months, day_start, gas_day, gas_month, local
 from tariffs.rounding import half_up
@@ -59,7 +59,7 @@ class Series:
         figures, wraps_at = self._figures, self._options.wraps_at
         carried = [Decimal(0)]
         for earlier, later in pairwise(figures):
-            if later.value >= earlier.value:
+            if later.value >= earlier.value or (self._options.may_fall and unit == "m3"):
                 carried.append(carried[-1])
             elif wraps_at is not None and wraps_at / 2 < earlier.value - later.value < wraps_at:
                 carried.append(carried[-1] + wraps_at)
@@ -67,8 +67,9 @@ class Series:
                 raise self._error(
                     later.row,
                     f"the index falls from {earlier.value} (line {earlier.row.line}) to "
-                    f"{later.value}. Correct the cell; or give --wraps-at if the counter rolled "
-                    "over, or --values use if these are not indexes.",
+                    f"{later.value}. Correct the cell, or enter the meter's exchange in the site "
+                    "file; or give --wraps-at if the counter rolled over, or --values use if these "
+                    "are not indexes.",
                 )
         rows = zip(figures, carried, strict=True)
         if unit == "m3":
@@ -76,9 +77,7 @@ class Series:
         uses = [b._replace(value=b.value + d - a.value - c) for (a, c), (b, d) in pairwise(rows)]
         return self._added_up(figures[0].at, uses, unit, opening_m3)
 
-    def from_use(
-        self, unit: str, opening_m3: Decimal | None, marks: Literal["start", "end"] | None
-    ) -> list[Index]:
+    def from_use(self, unit: str, opening_m3: Decimal | None, marks: Marks) -> list[Index]:
         figures = self._figures
         step = self._step()
         for earlier, later in pairwise(figures):
@@ -89,11 +88,33 @@ class Series:
                     "none is assumed. Add the missing rows, with 0 if no gas was taken; or give "
                     "--values index if these are indexes.",
                 )
-        if (self._options.time_marks or marks or self._marks()) == "end":
+        marks = self._options.time_marks or marks
+        if marks == "either":
+            raise self._error(
+                self._table.header,
+                "makes whole days only if each time is the end of its hour. "
+                "Give --time-marks end or --time-marks start.",
+            )
+        if marks == "end":
             return self._added_up(step(figures[0].at, -1), figures, unit, opening_m3)
         ends = [*(figure.at for figure in figures[1:]), step(figures[-1].at, 1)]
         uses = [figure._replace(at=end) for figure, end in zip(figures, ends, strict=True)]
         return self._added_up(figures[0].at, uses, unit, opening_m3)
+
+    def from_spans(
+        self, unit: str, opening_m3: Decimal | None, ends: Mapping[datetime, datetime]
+    ) -> list[Index]:
+        """Use in rows that each give their own end. `ends` is by start."""
+        for figure, following in zip_longest(self._figures, self._figures[1:]):
+            end = ends[figure.at]
+            if end <= figure.at or (following and following.at != end):
+                raise self._error(
+                    figure.row,
+                    f"its span ends at {shown(end)}. Expected an end after its start, where the "
+                    "next row begins: no use is assumed in between.",
+                )
+        uses = [figure._replace(at=ends[figure.at]) for figure in self._figures]
+        return self._added_up(self._figures[0].at, uses, unit, opening_m3)
 
     def _each_time_once(self, figures: list[Figure]) -> list[Figure]:
         kept = figures[:1]
@@ -109,7 +130,7 @@ class Series:
         return kept
 
     def _step(self) -> Step:
-        """Rows of use are gas months, gas days, or a fixed time of up to an hour."""
+        """Rows of use are gas months, gas days, calendar days, or a fixed time of up to an hour."""
         instants = [figure.at for figure in self._figures]
         if len(instants) == 1 and instants[0] == day_start(gas_day(instants[0])):
             raise self._error(
@@ -120,6 +141,8 @@ class Series:
             return lambda at, rows: day_start(add_months(gas_month(at), rows))
         if all(at == day_start(gas_day(at)) for at in instants):
             return lambda at, rows: day_start(gas_day(at) + rows * DAY)
+        if instants[1:] and all(local(at).time() == time() for at in instants):
+            return lambda at, rows: (local(at) + rows * DAY).astimezone(UTC)
         length = min([HOUR, *(later - earlier for earlier, later in pairwise(instants))])
         return lambda at, rows: at + rows * length
 
@@ -127,17 +150,6 @@ class Series:
         """One row for both halves of the doubled hour, which the user has vouched for."""
         went_back = local(earlier).utcoffset() != local(later).utcoffset()
         return bool(self._options.autumn_hour) and went_back and later - earlier == 2 * HOUR
-
-    def _marks(self) -> Literal["start"]:
-        """Starts, unless the rows would make whole days only as ends."""
-        first, last = (local(self._figures[n].at) for n in (0, -1))
-        if (first.hour, last.hour) in ((7, 6), (1, 0)) and last - first >= timedelta(hours=22):
-            raise self._error(
-                self._table.header,
-                f"runs from {first:%H:%M} to {last:%H:%M}, so each time may be the end of its "
-                "hour. Give --time-marks end or --time-marks start.",
-            )
-        return "start"
 
     def _added_up(
         self, start: datetime, uses: list[Figure], unit: str, opening_m3: Decimal | None

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from itertools import groupby
 from typing import Literal
 
 from msgspec import Struct
@@ -13,17 +14,30 @@ from gateway.settings.readings.options import ReadingsOptions
 from gateway.settings.sheets.dates import Stamp, UnsettledOrder, date_order, parse_stamp
 from gateway.settings.sheets.table import Table
 from gateway.settings.sheets.words import quoted, says
-from tariffs.calendar import DAY, HOUR, WARSAW, day_period, day_start, local
+from tariffs.calendar import (
+    DAY,
+    HOUR,
+    WARSAW,
+    Period,
+    day_period,
+    day_start,
+    gas_day,
+    hour_start,
+    local,
+)
+
+Marks = Literal["start", "end", "either"]
 
 _DAY_BEGINS = 6 * HOUR
+_HOUR_NUMBER = re.compile(r"[0-9]{1,2}|0?[23][aAbB*]")
 _FIXED_ZONES = "--timezone UTC, or --timezone +01:00 for winter time all year"
 
 
 class Times(Struct, frozen=True):
     instants: list[datetime]
     """In UTC, one for each row of the table."""
-    marks: Literal["start", "end"] | None
-    """Which end of its row's hour the file says that each is."""
+    marks: Marks
+    """Which end of its row's hour each is, as far as the file shows."""
     spans_hours: bool = False
     """The cells read like 06:00-07:00."""
 
@@ -34,20 +48,44 @@ def read_times(table: Table, columns: TimeColumns, options: ReadingsOptions) -> 
     gas_days = says(table.headings[columns.day], r"doba|gazow\w+|gas")
     stamps = _stamps(table, columns.day, options)
     if columns.hour is None:
+        if gas_days and all(s.form == "time" and s.moment.timetz() == time() for s in stamps):
+            stamps = [Stamp(stamp.moment, "date") for stamp in stamps]
         stamps = _dates_as_times(stamps)
     elif _numbers_hours(table.cells(columns.hour)):
         return Times(_numbered_hours(table, columns.hour, stamps, zone, gas_days), "end")
     else:
         stamps = _with_hours(table, columns.hour, stamps, gas_days)
     forms = {stamp.form for stamp in stamps}
-    marks: Literal["start", "end"] | None = None
+    instants = _instants(table, columns.day, stamps, zone, options)
+    marks: Marks = "start"
     if "hour-start" in forms or marks_start(heading):
         marks = "start"
     elif "hour-end" in forms or marks_end(heading):
         marks = "end"
-    elif forms <= {"date", "month"}:
-        marks = "start"
-    return Times(_instants(table, columns.day, stamps, zone, options), marks, "hour-start" in forms)
+    elif _whole_days_as_ends(stamps, instants):
+        marks = "either"
+    return Times(instants, marks, "hour-start" in forms)
+
+
+def exclusive_ends(starts: list[datetime], ends: list[datetime]) -> list[datetime]:
+    """People end a span on its last day or minute, as in "to 31.01" or "to 06:59"."""
+    if all(end.minute == 59 for end in ends):
+        return [hour_start(end) + HOUR for end in ends]
+    if any(end != day_start(gas_day(end)) for end in ends):
+        return ends
+    later = [day_start(gas_day(end) + DAY) for end in ends]
+    if len(ends) == 1:
+        return later if starts == ends or gas_day(later[0]).day == 1 else ends
+    return later if sorted(later)[:-1] == sorted(starts)[1:] else ends
+
+
+def _whole_days_as_ends(stamps: list[Stamp], instants: list[datetime]) -> bool:
+    """From 01:00 to 00:00 as written, or from 07:00 to 06:00 in Poland."""
+    ends = [pick(range(len(instants)), key=instants.__getitem__) for pick in (min, max)]
+    written = [stamps[n].moment.hour for n in ends]
+    in_poland = [local(instants[n]).hour for n in ends]
+    is_long = instants[ends[1]] - instants[ends[0]] >= 22 * HOUR
+    return is_long and (written in ([1, 0], [7, 6]) or in_poland == [7, 6])
 
 
 def _stamps(table: Table, column: int, options: ReadingsOptions) -> list[Stamp]:
@@ -76,31 +114,42 @@ def _dates_as_times(stamps: list[Stamp]) -> list[Stamp]:
 
 def _numbers_hours(cells: list[str]) -> bool:
     """Hours 1 to 24 are counted. Hours 0 to 23 are read off the clock."""
-    if not all(cell.isdecimal() and len(cell) <= 2 for cell in cells):
+    if not all(map(_HOUR_NUMBER.fullmatch, cells)):
         return False
-    numbers = [int(cell) for cell in cells]
+    numbers = [_hour_number(cell) for cell in cells]
     return 0 not in numbers and 1 in (numbers[0], numbers[-1])
+
+
+def _hour_number(cell: str) -> int:
+    return int(cell.rstrip("aAbB*"))
 
 
 def _numbered_hours(
     table: Table, column: int, days: list[Stamp], zone: tzinfo, gas_days: bool
 ) -> list[datetime]:
     ends = []
-    for row, (midnight, _) in zip(table.rows, days, strict=True):
-        if gas_days:
-            period = day_period(midnight.date())
-            start, end = period.start, period.end
-        else:
-            start, end = (
-                at.replace(tzinfo=zone).astimezone(UTC) for at in (midnight, midnight + DAY)
+    for midnight, group in groupby(zip(table.rows, days, strict=True), lambda pair: pair[1].moment):
+        rows = [row for row, _ in group]
+        day = day_period(midnight.date())
+        if not gas_days:
+            day = Period(
+                *(at.replace(tzinfo=zone).astimezone(UTC) for at in (midnight, midnight + DAY))
             )
-        ends.append(start + int(row.cells[column]) * HOUR)
-        if ends[-1] > end:
+        numbers = [_hour_number(row.cells[column]) for row in rows]
+        if len(rows) == day.hours != 24 and 1 in (numbers[0], numbers[-1]):
+            # When the clocks change, some count on to 25 and some skip or repeat a number.
+            numbers = sorted(range(1, day.hours + 1), reverse=numbers[0] != 1)
+        elif wrong := [row for row in rows if not _is_hour_of(day, row.cells[column])]:
             raise InputError(
-                f"{table.place(row, column)}: {midnight.date()} has only {(end - start) // HOUR} "
-                f"hours. Number them from 1 with no gap, or give {_FIXED_ZONES}."
+                f"{table.place(wrong[0], column)}: {midnight.date()} has {day.hours} hours. "
+                f"Number them from 1 with no gap, or give {_FIXED_ZONES}."
             )
+        ends += [day.start + number * HOUR for number in numbers]
     return ends
+
+
+def _is_hour_of(day: Period, cell: str) -> bool:
+    return cell.isdecimal() and int(cell) <= day.hours
 
 
 def _with_hours(table: Table, column: int, days: list[Stamp], gas_days: bool) -> list[Stamp]:

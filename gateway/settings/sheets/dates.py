@@ -36,7 +36,7 @@ _MONTHS = {
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ][0-2]\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(T| (?!.{5}-))[0-2]\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?")
 _SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?")
 _UNIX = re.compile(r"[1-3]\d{9}(000)?")
 _SLASHED = re.compile(r"(\d\d?)/(\d\d?)/\d\d")
@@ -45,6 +45,20 @@ _TIME = re.compile(
     rf"(?:^|(?<=\d)t|[ ,]+(?:godz\.? ?)?){_CLOCK}"
     r"(?P<until> ?(?:- | -|–|do) ?\d\d?:\d\d)?"
     r" ?(?P<zone>[a-z]{1,4})? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?$"
+)
+_RESPELLINGS = (
+    # A weekday in front.
+    (
+        re.compile(
+            r"^(pon|pn|wt|[sś]r|czw|cz\b|pi[aą]|pt|so|ni|nd|mon|tu|we|th|fr|sa|su)[^\W\d]*[.,]* "
+        ),
+        "",
+    ),
+    # 06.00 or a bare 06 after the date.
+    (re.compile(r"^(\S{8,10} \d\d?)\.(\d\d)$"), r"\1:\2"),
+    (re.compile(r"^([-./\d]{8,10} \d\d?)$"), r"\1:00"),
+    # The marks of autumn's doubled hour, which the rows' order tells apart anyway.
+    (re.compile(r"(?<= )(0?[23])(?:[ab](:\d\d)|(:\d\d(?::00)?) ?[ab*]$)"), r"\1\2\3"),
 )
 _NOT_A_TIME = "is not a date or time. Expected one like 2026-01-31 06:00 or 31.01.2026 06:00."
 
@@ -123,6 +137,8 @@ def _stamp(cell: str, order: DateOrder | None) -> Stamp:
         return Stamp(moment, "date" if text.isdecimal() else "time")
     if _UNIX.fullmatch(text):
         return Stamp(datetime.fromtimestamp(int(text[:10]), UTC))
+    for form, replacement in _RESPELLINGS:
+        text = form.sub(replacement, text)
     clock = _TIME.search(text)
     if clock is None:
         return Stamp(_midnight(text, order), "month" if len(_parts(text)) == 2 else "date")

@@ -9,9 +9,11 @@ from gateway.settings.sheets.table import Table, TypedNumber
 from gateway.settings.sheets.words import is_unit, plain
 
 _LARGEST = Decimal(10) ** 12
+_LONGEST = 60
 _MISSING = {"", "brak", "brak danych", "b d", "bd", "n a", "n d", "null"}
 _SIMPLE = re.compile(r"[0-9]{1,12}(?:([.,])[0-9]{1,20})?")
 _WITH_UNIT = re.compile(r"([-+]?[\d.,' ]*\d(?:[eE][-+]?\d{1,2})?) ?(\D.*)?")
+_ACCOUNTANTS_MINUS = re.compile(r"\((\d.*)\)|(\d[\d.,' ]*)-")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {
     mark: re.compile(
@@ -30,7 +32,11 @@ def is_missing(cell: str) -> bool:
 def split_unit(cell: str) -> tuple[str, str] | None:
     """The figure and the unit after it, or None where the cell is no number."""
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'")
-    match = _WITH_UNIT.fullmatch(text) if len(text) < 60 else None
+    if len(text) >= _LONGEST:
+        return None
+    if negative := _ACCOUNTANTS_MINUS.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
+    match = _WITH_UNIT.fullmatch(text)
     if match is None or (match[2] and not is_unit(match[2])):
         return None
     return (match[1], match[2] or "") if _marks_that_fit(match[1]) else None
@@ -60,7 +66,7 @@ def parse_number(cell: str, mark: str | None = None) -> Decimal:
 
 def read_numbers(table: Table, column: int, mark: str | None = None) -> list[Decimal | None]:
     """The column's numbers, with None for each empty cell. Nothing ambiguous is guessed."""
-    settled = mark or _mark_shown_by(table.cells(column))
+    settled = mark or mark_shown_by(table.cells(column))
     usual = _USUAL_MARK.get(table.separator or ";", ".")
 
     def parse(cell: str) -> Decimal | None:
@@ -85,7 +91,7 @@ def _reads_either_way(cell: str) -> bool:
     return parts is not None and _EITHER_WAY.fullmatch(parts[0]) is not None
 
 
-def _mark_shown_by(cells: Iterable[str]) -> str | None:
+def mark_shown_by(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first number that can be read in one way only."""
     for cell in cells:
         if ("." in cell or "," in cell) and not isinstance(cell, TypedNumber):

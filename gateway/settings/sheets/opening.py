@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from gateway.errors import InputError
 from gateway.settings.sheets.table import Limits, Row, Table
-from gateway.settings.sheets.words import is_unit, plain, quoted
+from gateway.settings.sheets.words import is_unit, plain, quoted, says
 from gateway.settings.text import decode, read_bytes
 
 MOST_COLUMNS = 256
@@ -37,7 +37,8 @@ class Layout(Struct, frozen=True, kw_only=True):
     """The header in words, for a file that has none."""
     limits: Limits
     sheet_cure: str = "Keep the table on one sheet."
-    keeps_totals: bool = False
+    totals: str | None = None
+    """The words that head rows of totals, where those are wanted."""
 
 
 def open_table(path: Path, layout: Layout, sheet: str | None = None) -> Table:
@@ -177,7 +178,7 @@ def _table(source: str, rows: Iterator[Row], separator: str | None, layout: Layo
         table.rows.append(row)
         if len(table.rows) > most_rows:
             raise _too_long(source, layout.limits)
-    while table.rows and _is_footnote(table.rows[-1].cells):
+    while table.rows and _is_footnote(table.rows[-1].cells, layout):
         table.rows.pop()
     return table
 
@@ -197,11 +198,13 @@ def _is_decoration(cells: list[str], header: Row, layout: Layout) -> bool:
     first = next(cell for cell in cells if cell)
     if _is_figure(first):
         return False
-    return cells == header.cells or (not layout.keeps_totals and bool(_SUMMARY.match(plain(first))))
+    return cells == header.cells or (not layout.totals and bool(_SUMMARY.match(plain(first))))
 
 
-def _is_footnote(cells: list[str]) -> bool:
+def _is_footnote(cells: list[str], layout: Layout) -> bool:
     filled = [cell for cell in cells if cell]
+    if layout.totals and filled[1:] and says(filled[0], layout.totals):
+        return False
     return (len(filled) == 1 and bool(_FOOTNOTE.match(filled[0]))) or filled[0].endswith(":")
 
 

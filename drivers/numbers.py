@@ -11,6 +11,7 @@ ALL_ONES = "all ones, as a device answers while it starts or has no such value"
 
 _FLOAT32 = struct.Struct(">f")
 _FLOAT64 = struct.Struct(">d")
+_FLOAT32_BITS, _FLOAT64_DIGITS = 24, 15
 _SMALLEST, _LARGEST = 1e-12, 1e12
 
 
@@ -23,9 +24,10 @@ def resolution(type: str, scale: Decimal, value: Decimal) -> Decimal:
     """The smallest step that a scaled value can make at its present size."""
     if not type.startswith("float"):
         return abs(scale)
-    mantissa_bits = 24 if type == "float32" else 53
+    if type == "float64":
+        return abs(scale).scaleb(max((value / scale).adjusted(), 0) + 1 - _FLOAT64_DIGITS)
     exponent = max(math.frexp(value / scale)[1], 1)
-    return abs(scale) * Decimal(2) ** (exponent - mantissa_bits)
+    return abs(scale) * Decimal(2) ** (exponent - _FLOAT32_BITS)
 
 
 def unsigned(data: bytes) -> Decimal:
@@ -63,7 +65,7 @@ def _float64(data: bytes) -> Decimal:
     (value,) = _FLOAT64.unpack(data)
     if not _SMALLEST < abs(value) < _LARGEST:
         return _zero_or_refuse(value)
-    return Decimal(f"{value:.15g}")
+    return Decimal(f"{value:.{_FLOAT64_DIGITS}g}")
 
 
 def _zero_or_refuse(value: float) -> Decimal:

@@ -2,6 +2,7 @@
 
 Every line setting is first tried with a few likely addresses, since a whole range takes a minute
 at each. The devices on a line share one setting, so the first that answers is the one swept.
+If none does, the other protocols are tried, and then the whole range at the usual settings.
 """
 
 from collections.abc import AsyncGenerator, Callable, Sequence
@@ -29,7 +30,8 @@ PROTOCOLS = ("modbus", *_OTHERS)
 
 _BAUDS = (9600, 19200, 38400, 4800, 2400, 115200, 57600, 1200)
 _PARITIES: tuple[Parity, ...] = ("none", "even", "odd")
-_RTU_FORMATS = [SerialFormat(baud, parity) for parity in _PARITIES for baud in _BAUDS]
+_USUAL_FORMATS = [SerialFormat(baud, parity) for baud in _BAUDS[:2] for parity in _PARITIES[:2]]
+_RTU_FORMATS = _USUAL_FORMATS + [SerialFormat(b, parity) for parity in _PARITIES for b in _BAUDS]
 _ASCII_FORMATS = [
     SerialFormat(baud, parity, 8 if parity == "none" else 7)
     for parity in _PARITIES[:2]
@@ -74,7 +76,7 @@ class Scan:
             if protocol != "modbus" and (other := await self._identify(protocol)):
                 yield other
                 return
-        for settings in candidates if self._thorough else candidates[:1]:
+        for settings in candidates if self._thorough else candidates[: len(_USUAL_FORMATS)]:
             is_right = False
             async for found in self._sweep(settings):
                 is_right = True

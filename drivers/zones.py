@@ -1,11 +1,14 @@
 """A device's clock shows wall time with no zone; its profile says which zone that is."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 _OFFSET = re.compile(r"(?:UTC)?([+-])(0\d|1[0-4]):([0-5]\d)")
 _SECOND = timedelta(seconds=1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_WALL_EPOCH = _EPOCH.replace(tzinfo=None)
 
 
 def zone_named(name: str) -> tzinfo:
@@ -28,8 +31,12 @@ def instants(wall: datetime, zone: tzinfo) -> list[datetime]:
     return sorted({wall.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1)})
 
 
-def nearest_instant(wall: datetime, zone: tzinfo, near: datetime) -> datetime:
-    return min(instants(wall, zone), key=lambda instant: abs(instant - near))
+def nearest_instant(wall: datetime, zone: tzinfo, now: Callable[[], datetime]) -> datetime:
+    """Runs on every poll, so the usual case, a time with one meaning, is kept short."""
+    offset = zone.utcoffset(wall)
+    if offset is not None and (zone is UTC or offset == zone.utcoffset(wall.replace(fold=1))):
+        return _EPOCH + (wall - _WALL_EPOCH - offset)
+    return min(instants(wall, zone), key=lambda instant: abs(instant - now()))
 
 
 def hour_ends(wall: datetime, zone: tzinfo) -> list[datetime]:

@@ -108,7 +108,7 @@ class _Interface:
     def __init__(self, device: Elster) -> None:
         self._device = device
         self._buffer = b""
-        self._zeros = 0
+        self._woken = False
         self._identified = False
         self._shown: Shown | None = None
         self._since = device.meter.clock.now()
@@ -116,8 +116,8 @@ class _Interface:
         self._last = b""
 
     def feed(self, data: bytes) -> bytes:
-        self._zeros += data.count(0)
         self._buffer = (self._buffer + data)[-1024:]
+        self._woken |= bytes(_LEAST_WAKE_ZEROS) in self._buffer
         replies = b""
         while found := _MESSAGE.search(self._buffer):
             self._buffer = self._buffer[found.end() :]
@@ -144,7 +144,7 @@ class _Interface:
         self._device.commands.append(f"{command} {text}".strip())
         self._blocks = iter(())
         if command == "B0":
-            self._shown, self._zeros = None, 0
+            self._shown, self._woken = None, False
             return b""
         if command in ("R1", "R3") and (asked := _ARCHIVE_REQUEST.fullmatch(text)):
             return _error(18) if self._device.locked else self._archive(*asked.groups())
@@ -157,7 +157,7 @@ class _Interface:
 
     def _identify(self, address: str) -> bytes:
         device = self._device
-        awake = not device.battery or self._zeros >= _LEAST_WAKE_ZEROS
+        awake = not device.battery or self._woken
         # A session that was never ended makes the device deaf for a minute.
         deaf = self._shown and device.meter.clock.now() - self._since < timedelta(minutes=1)
         self._identified = awake and not deaf and address in ("", device.address)

@@ -20,7 +20,7 @@ _MESSAGES = "1:100"
 _TEXTS = ("serial", "model", "firmware")
 # A session takes seconds. These come last, so that they are of the moment that the poll ends.
 _LAST = ("measured_m3", "index_m3", "clock")
-_STEP_ROWS = 50
+_STEP_ROWS = 100
 _BATTERY_STEP_ROWS = 200  # Waking costs four seconds of the line, and some of the battery.
 
 
@@ -89,7 +89,7 @@ class Lis200Device:
 
     def _value(self, name: str, fields: list[str]) -> Value:
         if name == "clock":
-            return nearest_instant(answers.wall_time(fields[0]), self._zone, self._now())
+            return nearest_instant(answers.wall_time(fields[0]), self._zone, self._now)
         if name in _TEXTS:
             if not fields[0].strip():
                 raise NotAValue("it is empty")

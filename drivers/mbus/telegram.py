@@ -154,7 +154,7 @@ def _other_records(records: list[Record], profile: MbusProfile) -> dict[str, Rec
 def _other_value(name: str, record: Record, profile: MbusProfile, now: datetime) -> Value:
     if name == "clock":
         wall = _wall_time(bytes.fromhex(record.data_hex))
-        return nearest_instant(wall, zone_named(profile.timezone), now)
+        return nearest_instant(wall, zone_named(profile.timezone), lambda: now)
     number, _ = _number(name, record)
     return number // _DAYS_IN_MONTH if name == "battery_months" else number
 

@@ -10,6 +10,9 @@ from drivers import numbers
 from drivers.errors import NotAValue
 from drivers.modbus.profile import Encoding, ModbusProfile, Order
 
+_YEARS = range(1970, 2200)
+_NO_TIME = "not a date and time"
+
 
 def ordered(encoding: Encoding, profile: ModbusProfile) -> Callable[[bytes], bytes] | None:
     """What brings the bytes to big-endian order; None if they are in it."""
@@ -71,8 +74,14 @@ def wall_time(type: str, data: bytes) -> datetime:
     if type == "word-clock":
         year, *rest = struct.unpack(">6H", data)
         return _checked(year + 2000 if year < 100 else year, *rest)
-    parts = [data[:2], *(data[at : at + 1] for at in range(2, 7))]
-    return _checked(*(int(numbers.bcd(part)) for part in parts))
+    digits = data.hex()
+    try:
+        wall = datetime.fromisoformat(f"{digits[:8]}T{digits[8:14]}")
+        if wall.year in _YEARS:
+            return wall
+    except ValueError:
+        pass
+    raise NotAValue(_NO_TIME)
 
 
 def enron_time(mmddyy: Decimal, hhmmss: Decimal) -> datetime:
@@ -88,8 +97,8 @@ def enron_time(mmddyy: Decimal, hhmmss: Decimal) -> datetime:
 def _checked(*parts: int) -> datetime:
     year, month, day, hour, minute, second = (*parts, 0, 0, 0)[:6]
     try:
-        if 1970 <= year < 2200:
+        if year in _YEARS:
             return datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
     except ValueError:
         pass
-    raise NotAValue("not a date and time")
+    raise NotAValue(_NO_TIME)

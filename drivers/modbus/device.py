@@ -3,6 +3,7 @@
 from collections.abc import AsyncGenerator, Callable
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 
 from drivers.device import ArchiveRecord, Reading, Value
 from drivers.errors import NotAValue, Refused
@@ -113,8 +114,10 @@ class ModbusDevice:
                 refused.update(dict.fromkeys(names + [name for name, _, _ in bits], str(error)))
                 continue
             _decode(data, fields, values, refused)
-            if bits:
-                alarms |= {name for name, where, bit in bits if _is_set(data[where], bit)}
+            for name, where, bit in bits:
+                status = data[where]
+                if int.from_bytes(status) >> bit & 1 and not _is_missing(status):
+                    alarms |= {name}
         for name, lower in self._split:
             _join(name, lower, values, refused)
         for name in _COUNTERS:
@@ -162,15 +165,24 @@ class ModbusDevice:
     def _decoder(self, name: str, value: LiveValue) -> Decode:
         profile = self._profile
         order = decoding.ordered(value, profile) or bytes
-        if value.type == "text":
-            return lambda data: decoding.text(order(data)[: value.length])
         if value.is_clock:
             zone = zone_named(profile.timezone)
             return lambda data: nearest_instant(
-                decoding.wall_time(value.type, order(data)), zone, self._now()
+                decoding.wall_time(value.type, order(data)), zone, self._now
             )
+        if value.type == "text":
+            return _remembered(lambda data: decoding.text(order(data)[: value.length]))
         number = decoding.number_decoder(value, profile)
-        return (lambda data: f"{number(data):f}") if name == "serial" else number
+        return (
+            _remembered(lambda data: f"{number(data):f}")
+            if name == "serial"
+            else _remembered(number)
+        )
+
+
+def _remembered(decode: Decode) -> Decode:
+    """Most values are as they were at the last poll."""
+    return lru_cache(maxsize=1)(decode)
 
 
 def _decode(
@@ -202,6 +214,5 @@ def _is_countable(count_m3: Decimal) -> bool:
     return _SMALLEST_INDEX_M3 <= count_m3 < _LARGEST_INDEX_M3 or not count_m3
 
 
-def _is_set(status: bytes, bit: int) -> bool:
-    is_missing = len(status) > 1 and not status.strip(b"\xff")
-    return not is_missing and bool(int.from_bytes(status) >> bit & 1)
+def _is_missing(status: bytes) -> bool:
+    return len(status) > 1 and not status.strip(b"\xff")

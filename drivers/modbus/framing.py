@@ -5,6 +5,7 @@ an RTU or ASCII reply names only its device, its function and its length.
 """
 
 import struct
+from functools import lru_cache
 
 from msgspec import Struct
 from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
@@ -83,7 +84,13 @@ def _encode(pdu: ModbusPDU) -> bytes:
 
 
 def frame(framing: Framing, address: int, transaction: int, request: Request) -> bytes:
-    return _FRAMERS[framing].encode(request.pdu, address, transaction)
+    framed = _framed(framing, address, request.pdu)
+    return transaction.to_bytes(2) + framed[2:] if framing == "tcp" else framed
+
+
+@lru_cache(maxsize=1024)
+def _framed(framing: Framing, address: int, pdu: bytes) -> bytes:
+    return _FRAMERS[framing].encode(pdu, address, 0)
 
 
 def find_reply(

@@ -67,6 +67,8 @@ def command(
     """
     if record and (record.exists() or not record.parent.is_dir()):
         raise InputError(f"{record}: --record needs a new file in a folder that exists.")
+    if (register or 0) + count > 65536:
+        raise InputError("--register and --count reach past 65535, the last register.")
     if meter or port.lower().endswith(".toml"):
         probe = _from_site(Path(port), meter, options)
     elif (options["profile"] is None) == (register is None):

@@ -91,7 +91,7 @@ class Broker:
 
 
 class Subscriber:
-    """A plain paho client on its own thread. It answers batches with receipts unless told not to."""
+    """A plain paho client on its own thread. It sends receipts unless told not to."""
 
     def __init__(self, broker, receipts=True, topic="#", prepare=None):
         self.receipts = receipts

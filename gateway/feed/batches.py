@@ -84,13 +84,13 @@ def _note_sent(db: Database, stream: Stream, seq: int, record_hash: str) -> None
 
     It needs no sync: a note that is lost or stale proves less, but never anything false.
     """
-    name, sent, _ = _read_sent(db)
+    name, sent, _ = read_sent(db)
     if name != stream.name or seq > sent:
         with contextlib.suppress(OSError):
             (outbox.folder_of(db) / _SENT_FILE).write_text(f"{stream.name} {seq} {record_hash}\n")
 
 
-def _read_sent(db: Database) -> tuple[str | None, int, str]:
+def read_sent(db: Database) -> tuple[str | None, int, str]:
     with contextlib.suppress(OSError, ValueError):
         name, seq, record_hash = (outbox.folder_of(db) / _SENT_FILE).read_text().split()
         if len(record_hash) == 64 and int(seq) < 2**53:
@@ -99,7 +99,7 @@ def _read_sent(db: Database) -> tuple[str | None, int, str]:
 
 
 def _has_forgotten_what_it_sent(db: Database, stream: Stream) -> bool:
-    name, seq, record_hash = _read_sent(db)
+    name, seq, record_hash = read_sent(db)
     if name == stream.name:
         return has_forgotten(db, stream, seq, record_hash)
     # This stream has been delivered from, yet another was sent last: it is an earlier one.

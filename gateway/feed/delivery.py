@@ -75,14 +75,14 @@ class Delivery:
         loop = asyncio.get_running_loop()
         while True:
             try:
-                await self._turn()
+                await self.turn()
                 wait_s = max(self._resend_at - loop.time(), 0) if self._window else None
             except (sqlite3.Error, OSError, ValueError) as error:
                 self._complain(f"the outbox cannot be used: {error}")
                 wait_s = self._settings.resend_after.total_seconds()
             await happens(self._store.written, wait_s)
 
-    async def _turn(self) -> None:
+    async def turn(self) -> None:
         before = self.backlog
         stream = await self._follow()
         while self._receipts:

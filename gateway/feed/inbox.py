@@ -79,14 +79,17 @@ class Inbox:
         while True:
             await happens(self._arrived, wait_s)
             try:
-                if self._site:
-                    await self._recover(self._site())
-                    while self._waiting:
-                        await self._obey(next(iter(self._waiting.values()))[0], self._site())
+                await self.turn()
                 wait_s = None
             except (sqlite3.Error, OSError) as error:
                 self._complain("the centre's messages wait, as nothing can be stored", str(error))
                 wait_s = _RETRY_S
+
+    async def turn(self) -> None:
+        if self._site:
+            await self._recover(self._site())
+            while self._waiting:
+                await self._obey(next(iter(self._waiting.values()))[0], self._site())
 
     def _admit(self, payload: bytes) -> Signed:
         settings = self._site().file.mqtt if self._site else None

@@ -1,6 +1,6 @@
 """How each command that amends the site combines with what is there."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import lru_cache
@@ -116,13 +116,13 @@ def _with_contract(site: Site, command: ContractChange) -> Site:
     )
 
 
-def _booking_identity(booking: Booking) -> Hashable:
+def _booking_identity(booking: Booking) -> object:
     return booking.start, booking.product, booking.firmness, booking.level
 
 
-def _event_identity(event: Event) -> Hashable:
+def _event_identity(event: Event) -> object:
     if isinstance(event, OneOff):
-        return msgspec.json.encode(event, order="sorted")
+        return event
     assert isinstance(event, Lasting)
     return type(event), event.start, getattr(event, "parameter", None)
 
@@ -158,9 +158,9 @@ def _with_exchange(site: Site, command: Exchange) -> Site:
     return replace(site, file=structs.replace(site.file, meters=meters))
 
 
-def _merged(old: Iterable[T], new: Sequence[T], identity: Callable[[T], Hashable]) -> tuple[T, ...]:
+def _merged(old: Iterable[T], new: Sequence[T], identity: Callable[[T], object]) -> tuple[T, ...]:
     """The new entries take the place of the old ones that are the same thing."""
-    replaced = set(map(identity, new))
+    replaced = list(map(identity, new))
     return (*(entry for entry in old if identity(entry) not in replaced), *new)
 
 

@@ -17,6 +17,10 @@ StreamName = Annotated[str, Meta(pattern=r"^[0-9A-Za-z-]{1,64}$")]
 class Refused(Exception):
     """A message that changes nothing, and why."""
 
+    def __init__(self, why: str, kind: str = "changed") -> None:
+        super().__init__(why)
+        self.kind = kind
+
 
 class Seal(Struct, frozen=True, kw_only=True):
     """A batch's signature with what it covers, less the gateway and the stream."""
@@ -132,7 +136,7 @@ def check_batch(batch: Batch) -> None:
         raise Refused("its first record has no proper seq")
     for seq, record in enumerate(batch.records, first):
         if type(record.get("seq")) is not int or record["seq"] != seq:
-            raise Refused(f"record {seq} is missing")
+            raise Refused(f"record {seq} is missing", "missing")
         try:
             previous = chain.link(previous, record)
         except RecursionError:
@@ -140,4 +144,5 @@ def check_batch(batch: Batch) -> None:
         if record.get("hash") != previous:
             raise Refused(f"record {seq} was changed")
     if not batch.seal.is_by(batch.key, batch.gateway, batch.stream):
-        raise Refused(f"records {first} to {batch.seal.seq} are forged: the signature is wrong")
+        why = f"records {first} to {batch.seal.seq} are forged: the signature is wrong"
+        raise Refused(why, "forged")

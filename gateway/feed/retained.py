@@ -45,10 +45,11 @@ class Retained:
         self._unsent = dict(self._newest)
         while True:
             await self._wait()
-            await asyncio.wait(
+            taken = [
                 link.deliver(topic, self._encode(self._unsent.pop(topic)), retain=True)
                 for topic in list(self._unsent)[:_MOST_UNACKNOWLEDGED]
-            )
+            ]
+            await asyncio.wait(taken)
 
     async def _wait(self) -> None:
         while not self._unsent:

@@ -68,17 +68,13 @@ def _read(gateway: str, leaf: str, payload: bytes) -> Batch | Status:
     if len(payload) > LARGEST:
         raise Refused(f"a message is larger than {LARGEST // 2**20} MiB")
     message = parse(payload, Batch) if leaf == "records" else parse(payload, Status)
-    if message.gateway != gateway or not _is_name(gateway):
+    if message.gateway != gateway or not views.is_name(gateway):
         raise Refused("a message names another gateway than its topic does")
     if isinstance(message, Batch):
         check_batch(message)
-        if not is_public_key(message.key) or not _is_name(message.previous):
+        if not is_public_key(message.key) or not views.is_name(message.previous):
             raise Refused("a batch has no proper key or previous hash")
     return message
-
-
-def _is_name(text: object) -> bool:
-    return isinstance(text, str) and 0 < len(text) <= 64 and text.isprintable()
 
 
 class _Visit:
@@ -138,12 +134,7 @@ class _Visit:
 
     def _row(self, stream: str, record: Fields) -> Row:
         body = _encode(record).decode()
-        kind, point = record.get("kind"), record.get("point")
-        kind = str(kind) if _is_name(kind) else ""
-        if point is not None and not _is_name(point):
-            return self._gateway, stream, record["seq"], kind, None, None, self._at, body
-        subject = views.subject(kind, record, body)
-        return self._gateway, stream, record["seq"], kind, point, subject, self._at, body
+        return self._gateway, stream, record["seq"], *views.filing(record, body), self._at, body
 
     def _note_status(self, status: Status, retained: bool) -> None:
         was_online = self._storage.value(

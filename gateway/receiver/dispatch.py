@@ -19,8 +19,8 @@ _OFFLINE_PATIENCE = 60
 _MOST_AT_ONCE = 500
 
 
-def queue(storage: Storage, payload: bytes) -> None:
-    """A command that was already applied is left as it is, and one that was not is renewed."""
+def queue(storage: Storage, payload: bytes) -> bool:
+    """False for a command that was applied already. One that was not is renewed."""
     signed = open_signed(payload)
     names, meant = (signed.gateway, signed.id), essence(signed.fields)
     expires_at = to_seconds(msgspec.convert(signed.fields["expires"], datetime))
@@ -29,12 +29,13 @@ def queue(storage: Storage, payload: bytes) -> None:
         if outcome != "refused" and earlier != meant:
             raise InputError(f'--id: "{signed.id}" is another command\'s. Give each its own.')
         if outcome not in (None, "refused"):
-            return
+            return False
     storage.run("DELETE FROM commands WHERE gateway = ? AND id = ?", *names)
     storage.run(
         "INSERT INTO commands VALUES (?, ?, ?, ?, ?, ?, ?, 0, NULL, NULL)",
         *(*names, signed.digest, meant, payload.decode(), expires_at, _real_ms()),
     )
+    return True
 
 
 def due(storage: Storage, now: datetime, again_after: timedelta) -> list[tuple[str, bytes]]:

@@ -38,6 +38,8 @@ log = logging.getLogger(__name__)
 class ReceiverOptions(Struct, frozen=True, kw_only=True):
     share: str | None = None
     """The name under which several receivers share the load."""
+    gateways: tuple[str, ...] = ()
+    """The only gateways to listen to. With none, it listens to all."""
     known_only: bool = False
     silent_after: timedelta = timedelta(hours=3)
     repeat_commands: timedelta = timedelta(minutes=1)
@@ -65,9 +67,11 @@ class Receiver:
         self._logged: set[str] = set()
         self._trouble: str | None = None
         shared = f"$share/{self._options.share}/" if self._options.share else ""
+        leaves, gateways = ("records", "status"), self._options.gateways
+        chosen = [topics.of_gateway(gateway, leaf) for gateway in gateways for leaf in leaves]
         session = Session(
             client_id=f"gasgate-receiver-{secrets.token_hex(3)}",
-            subscriptions=[shared + topics.of_all_gateways(leaf) for leaf in ("records", "status")],
+            subscriptions=[shared + each for each in chosen or map(topics.of_all_gateways, leaves)],
             on_message=self._on_message,
             largest_message=LARGEST,
         )

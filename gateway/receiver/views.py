@@ -79,8 +79,23 @@ _SHAPES = {
 }
 
 
-def subject(kind: str, record: Fields, body: str) -> str | None:
-    """None for a record that no view shows: one that it could not read would break it for all."""
+def filing(record: Fields, body: str) -> tuple[str, str | None, str | None]:
+    """A record's kind, point and subject.
+
+    With no subject it is in no view: a record that a view cannot read would break it for all.
+    """
+    kind, point = record.get("kind"), record.get("point")
+    kind = str(kind) if is_name(kind) else ""
+    if point is not None and not is_name(point):
+        return kind, None, None
+    return kind, point, _subject(kind, record, body)
+
+
+def is_name(text: object) -> bool:
+    return isinstance(text, str) and 0 < len(text) <= 64 and text.isprintable()
+
+
+def _subject(kind: str, record: Fields, body: str) -> str | None:
     if kind not in VIEWS or "\\u0000" in body:
         return None
     try:

@@ -115,19 +115,29 @@ def _earns_rebate(
 
 def _rebate_lines(part: BookedPart, event: Restriction) -> Iterator[Line]:
     """What a curtailment has already taken off the fixed charge is not given back twice."""
-    under = groupby(
-        part.limits,
-        key=lambda it: it.restriction is event and it.booked_kwh_per_h - it.curtailed_kwh_per_h,
-    )
-    for booked, alike in under:
-        if booked > event.allowed_kwh_per_h:
-            for period in _joined([limit.period for limit in alike]):
-                capacity = figure("booked_kwh_per_h", booked, "kWh/h")
-                depth = capacity - figure("allowed_kwh_per_h", event.allowed_kwh_per_h, "kWh/h")
-                formula = -(part.plain_rate * depth * hours_in(period) / 100)
-                text = f"Restriction ({event.cause}) {period}"
-                clause = _clause(part.network, event)
-                yield part.line("restriction-rebate", text, formula, clause, period)
+
+    def booked(limit: Limit) -> tuple[int, int, int] | None:
+        left = limit.booked_kwh_per_h - limit.curtailed_kwh_per_h
+        if limit.restriction is not event or left <= event.allowed_kwh_per_h:
+            return None
+        virtual = limit.reverse_flow_kwh_per_h
+        return left, virtual, limit.booked_kwh_per_h if virtual else 0
+
+    for key, alike in groupby(part.limits, key=booked):
+        if key is None:
+            continue
+        left, virtual, whole = key
+        capacity = figure("booked_kwh_per_h", left, "kWh/h")
+        depth = capacity - figure("allowed_kwh_per_h", event.allowed_kwh_per_h, "kWh/h")
+        rate = part.plain_rate
+        if virtual and (reverse := part.network.tariff.reverse_flow):
+            # Reverse flow pays a fraction of the rate, and no more than was paid comes back.
+            share = figure("reverse_flow_kwh_per_h", virtual) / figure("all_kwh_per_h", whole)
+            rate *= 1 - (1 - figure("reverse_flow", reverse.multiplier)) * share
+        for period in _joined([limit.period for limit in alike]):
+            text, clause = f"Restriction ({event.cause}) {period}", _clause(part.network, event)
+            formula = -(rate * depth * hours_in(period) / 100)
+            yield part.line("restriction-rebate", text, formula, clause, period)
 
 
 def _joined(periods: list[Period]) -> list[Period]:

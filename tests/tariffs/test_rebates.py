@@ -68,6 +68,14 @@ def test_a_tariff_file_may_measure_a_breach_from_the_booking():
     assert outcome(statement) == ["928.80"]
 
 
+def test_reverse_flow_gets_back_no_more_than_it_paid():
+    text = network(GAZ, "Ewy", "2026-01-01")
+    text += capacity('kwh_per_h = 500, from = 2026-01-01, firmness = "reverse-flow"')
+    text += events('kind = "restriction", from = 2026-01-01, allowed_kwh_per_h = 0')
+    statement = bill(pricing(text), hourly(JUNE, 0), JUNE)
+    assert (outcome(statement), statement.net_pln) == (["-123.91"], 0)
+
+
 def test_the_operator_may_deny_the_rebate():
     assert outcome(june(GAZ, restriction(more=", rebate = false"))) == []
 

@@ -13,11 +13,14 @@ from gateway.metering.recording import CounterRules, record
 from gateway.settings.readings.times import shown
 from gateway.settings.readings_file import Column
 from gateway.settings.sheets.words import quoted
+from gateway.settings.site import Site
 from gateway.store import indexes, readings
 from gateway.store.indexes import StoredIndex
 from gateway.store.readings import StoredReading
 from tariffs.calendar import Period, hour_start
 from tariffs.usage import Index
+
+Stored = dict[datetime, StoredIndex]
 
 _FROM_DEVICE = ("archive", "poll")
 _EVERY_ONE = -1
@@ -58,11 +61,11 @@ class MeterImport:
             )
 
     def store(
-        self, db: Database, rules: CounterRules, *, has_device: bool, may_replace: bool
+        self, db: Database, site: Site, wraps_at: Decimal | None, *, may_replace: bool
     ) -> tuple[Imported, Period | None]:
         """Call it in a transaction, which an InputError must roll back. Gives the hours changed."""
         before = self._stored(db)
-        given = self._readings(self._continued(before, has_device))
+        given = self._readings(self._continued(before, self.meter in site.file.meters))
         earlier = readings.since(db, self.meter, given[0].at)
         imported = {each.at: each for each in earlier if each.source == "import"}
         read = {at: row.index.index_m3 for at, row in before.items() if row.source in _FROM_DEVICE}
@@ -75,9 +78,13 @@ class MeterImport:
                 f"the index at {shown(at)} is {replaced[0].index_m3}, but an earlier import gave "
                 f"{imported[at].index_m3}. If this file corrects that one, give --replace."
             )
-        changed = record(db, self.meter, rules, new).changed if new else None
+        changed = None
         if new:
-            self._refuse_harm(db, before, [each for each in new if each.at not in read])
+            changed = record(db, self.meter, self._rules(site, wraps_at), new).changed
+            after = self._stored(db)
+            self._refuse_harm(db, before, after, [each for each in new if each.at not in read])
+            if any(site.file.points[point].prepaid for point in site.points_of(self.meter)):
+                self._refuse_recount(before, after)
         added = {each.at for each in new} - outranked - {each.at for each in replaced}
         corrected = {each.at for each in replaced} - outranked
         result = Imported(
@@ -93,10 +100,16 @@ class MeterImport:
         )
         return result, changed
 
-    def _stored(self, db: Database) -> dict[datetime, StoredIndex]:
+    def _rules(self, site: Site, wraps_at: Decimal | None) -> CounterRules:
+        if self.meter not in site.file.meters:
+            return CounterRules(modulus_m3=wraps_at)
+        modulus_m3 = site.profiles[self.meter].modulus_m3 or wraps_at
+        return CounterRules.of(site.file.meters[self.meter], modulus_m3)
+
+    def _stored(self, db: Database) -> Stored:
         return {row.index.at: row for row in indexes.since(db, self.meter, None)}
 
-    def _continued(self, stored: dict[datetime, StoredIndex], has_device: bool) -> list[Index]:
+    def _continued(self, stored: Stored, has_device: bool) -> list[Index]:
         """Use that was counted from zero goes on from an index that is already stored."""
         if not self._column.counted_from_zero or not (stored or has_device):
             return self._indexes
@@ -118,10 +131,9 @@ class MeterImport:
         ]
 
     def _refuse_harm(
-        self, db: Database, before: dict[datetime, StoredIndex], new: list[StoredReading]
+        self, db: Database, before: Stored, after: Stored, new: list[StoredReading]
     ) -> None:
         """Every new reading must be believed, and none that was believed may be pushed out."""
-        after = self._stored(db)
         if not after:
             raise self._error("one reading alone shows no use. Give at least two.")
         wanted = [at for at, row in before.items() if row.source in (*_FROM_DEVICE, "import")]
@@ -135,6 +147,15 @@ class MeterImport:
         for at, row in after.items():
             if row.incomplete and not (at in before and before[at].incomplete):
                 raise self._contradiction(f"the counter begins anew about {shown(at)}")
+
+    def _refuse_recount(self, before: Stored, after: Stored) -> None:
+        """A ledger goes by the running total, and would charge a shift in it as gas."""
+        newest = max(before, default=None)
+        if newest and before[newest].index.carried_m3 != after[newest].index.carried_m3:
+            raise self._error(
+                "it reaches back past an exchange or a roll-over, which would upset the prepaid "
+                "balance. Import only the readings since then."
+            )
 
     def _contradiction(self, what: str) -> InputError:
         return self._error(

@@ -66,7 +66,7 @@ def _by_meter(
 def _carried(column: Column, rules: CounterRules, path: Path) -> list[Index]:
     """The live gateway's own checks find each exchange, so that both give the same volume."""
     counter = rules.counter()
-    carried = []
+    carried: list[Index] = []
     for index in column.indexes:
         sample = Sample(to_seconds(index.at), index.index_m3, Decimal(0), confirmed=not carried)
         if reason := counter.offer(sample).set_aside:

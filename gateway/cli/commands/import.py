@@ -12,13 +12,13 @@ import msgspec
 from sqlite_utils import Database
 
 from gateway.accounting.books import Books, unpriced
+from gateway.accounting.prepaid.posting import post
 from gateway.cli.importing import Imported, MeterImport
 from gateway.cli.point_readings import point_columns
 from gateway.cli.readings_options import readings_options
 from gateway.cli.stored_site import has_database, stored_site
 from gateway.clock import SystemClock
 from gateway.errors import InputError
-from gateway.metering.recording import CounterRules
 from gateway.settings.readings.times import shown
 from gateway.settings.readings_file import ReadingsOptions
 from gateway.settings.site import Site, load_site
@@ -79,9 +79,7 @@ def command(
     with _database(site, dry_run) as db, transaction(db):
         results, changes = [], []
         for each in imports:
-            rules = _rules(site, each.meter, options)
-            has_device = each.meter in site.file.meters
-            imported, changed = each.store(db, rules, has_device=has_device, may_replace=replace)
+            imported, changed = each.store(db, site, options.wraps_at, may_replace=replace)
             results.append(imported)
             changes += [changed] if changed else []
         if dry_run:
@@ -118,13 +116,6 @@ def _database(site: Site, dry_run: bool) -> Iterator[Database]:
         yield stack.enter_context(closing(open_database(folder)))
 
 
-def _rules(site: Site, meter: str, options: ReadingsOptions) -> CounterRules:
-    settings = site.file.meters.get(meter)
-    if settings is None:
-        return CounterRules(modulus_m3=options.wraps_at)
-    return CounterRules.of(settings, site.profiles[meter].modulus_m3 or options.wraps_at)
-
-
 def _settle(db: Database, site: Site, point: str, changed: Period, now: datetime) -> None:
     """Also the points that share a meter or an overrun with this one."""
     points = [name for meter in site.counted_meters(point) for name in site.points_of(meter)]
@@ -138,6 +129,8 @@ def _settle(db: Database, site: Site, point: str, changed: Period, now: datetime
         for piece in progress:
             for each in books:
                 each.settle(piece)
+    for each in books:
+        post(db, site, each.point, now)
 
 
 def _warnings(db: Database, site: Site, point: str, results: list[Imported]) -> list[str]:

@@ -118,6 +118,14 @@ def test_a_failure_half_way_stores_nothing(site, monkeypatch):
     assert dump(site) == before
 
 
+def test_history_before_a_roll_over_cannot_upset_a_prepaid_total(tmp_path):
+    site = write_site(tmp_path, meters=())
+    site.write_text(site.read_text().replace("monthly =", "prepaid = {}\nmonthly ="))
+    load(site, [5, 15], first=2)
+    with pytest.raises(InputError, match="prepaid balance"):
+        load(site, [9985, 9995, 5], "--wraps-at", "10000")
+
+
 def test_a_dry_run_stores_nothing(site):
     assert load(site, steady(2), "--dry-run") == {"added": 3}
     assert not (site.parent / "data").exists()

@@ -7,7 +7,8 @@ from datetime import datetime
 import msgspec
 from sqlite_utils import Database
 
-from gateway.feed.messages import Batch, batch_claim, is_checkpoint, proof_claim
+from gateway.accounting.prepaid.recovery import is_recoverable
+from gateway.feed.messages import Batch, batch_claim, proof_claim
 from gateway.store import keys, outbox
 from gateway.store.chain import Fields
 from gateway.store.outbox import Stream
@@ -62,21 +63,12 @@ def cut(db: Database, gateway: str, key: keys.PrivateKey, stream: Stream, after:
         confirmed=stream.delivered_seq,
         proofs={
             str(record["seq"]): key.sign(proof_claim(gateway, record))
-            for record in _worth_handing_back(records)
+            for record in records
+            if "command" in record or is_recoverable(record)
         },
     )
     _note_sent(db, stream, seq, last_hash)
     return Cut(msgspec.json.encode(batch), seq)
-
-
-def _worth_handing_back(records: list[Fields]) -> list[Fields]:
-    """What no meter can tell a restored gateway again: payments, amendments, the last balance."""
-    checkpoints = {record["point"]: record for record in records if is_checkpoint(record)}
-    return [*checkpoints.values()] + [
-        record
-        for record in records
-        if "command" in record or (record["kind"] == "ledger" and not is_checkpoint(record))
-    ]
 
 
 def _note_sent(db: Database, stream: Stream, seq: int, record_hash: str) -> None:

@@ -117,11 +117,6 @@ def proof_claim(gateway: str, record: chain.Fields) -> bytes:
     return f"gasgate/v1/proof {gateway} ".encode() + chain.canonical(record)
 
 
-def is_checkpoint(record: chain.Fields) -> bool:
-    """A ledger entry that the gateway made itself. Only a point's newest is worth handing back."""
-    return record.get("kind") == "ledger" and str(record.get("id")).startswith("auto:")
-
-
 def parse(payload: bytes, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(payload, type=kind)

@@ -7,6 +7,7 @@ from datetime import datetime
 import msgspec
 from sqlite_utils import Database
 
+from gateway.accounting.prepaid import credit
 from gateway.errors import InputError
 from gateway.feed import commands
 from gateway.feed.amendments import amended, overlay
@@ -70,17 +71,16 @@ def _attempt(db: Database, site: Site, signed: Signed, now: datetime) -> tuple[O
         if earlier == commands.essence(signed.fields):
             return "duplicate", "it was applied before"
         return "refused", "its id is another command's"
-    db.conn.execute("SAVEPOINT command")
     try:
         msgspec.json.Decoder(float_hook=_refuse_float).decode(chain.canonical(signed.fields))
         command = read_command(signed.fields, "the command")
         if now > command.expires:
             raise InputError(f"it expired at {command.expires:%Y-%m-%d %H:%M} UTC")
-        return _apply(db, site, command, now)
+        with db.atomic():
+            return _apply(db, site, command, now)
     except (sqlite3.Error, OSError):
         raise
     except Exception as error:  # Whatever it is, it must not hold up the commands behind it.
-        db.conn.execute("ROLLBACK TO command")
         foreseen = isinstance(error, InputError | RatingError)
         return "refused", str(error) if foreseen else f"a fault in gasgate: {error!r}"
 
@@ -99,8 +99,6 @@ def _apply(db: Database, site: Site, command: AnyCommand, now: datetime) -> tupl
 
 
 def _pay(db: Database, site: Site, payment: commands.Payment, now: datetime) -> tuple[Outcome, str]:
-    from gateway.accounting.prepaid import credit
-
     what = db, site, payment.point, payment.id, payment.amount_pln
     if isinstance(payment, commands.TopUp):
         factor, paid = payment.factor_kwh_per_m3, payment.paid

@@ -1,16 +1,15 @@
-"""Which records a restored gateway needs back from the centre, and taking them back.
+"""Taking back the payments and amendments that a restored or replaced database has forgotten.
 
 The gateway signs each such record as it sends it, so the centre needs no key to return it.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 import msgspec
 from sqlite_utils import Database
 
+from gateway.accounting.prepaid.recovery import recover
 from gateway.errors import InputError
 from gateway.feed import obeying
 from gateway.feed.amendments import amended
@@ -19,6 +18,7 @@ from gateway.feed.messages import Recovery
 from gateway.settings.site import Site
 from gateway.store import outbox
 from gateway.store.chain import Fields
+from gateway.store.ledger import LedgerRecord
 from tariffs.errors import RatingError
 
 
@@ -33,7 +33,7 @@ def take_back(db: Database, site: Site, message: Recovery, now: datetime) -> Fou
     if stream is None or stream.name != message.stream:
         return None
     own = {stream.public_key, *(site.file.mqtt.former_keys if site.file.mqtt else ())}
-    records, problem = [], None
+    site, new, problem = amended(db, site), 0, None
     for proven in message.records:
         if not proven.is_from(site.file.gateway.id):
             problem = "one of them was changed"
@@ -43,30 +43,15 @@ def take_back(db: Database, site: Site, message: Recovery, now: datetime) -> Fou
                 "add it to mqtt.former_keys and restart"
             )
         else:
-            records.append(proven.record)
-    new = sum(
-        obeying.remember(db, msgspec.convert(record, CommandResult))
-        for record in records
-        if record["kind"] == "command-result"
-    )
-    paid, trouble = _take_back_payments(db, amended(db, site), records, now)
-    return Found(new + paid, problem or trouble)
-
-
-def _take_back_payments(
-    db: Database, site: Site, records: Sequence[Fields], now: datetime
-) -> Found:
-    from gateway.accounting.prepaid.recovery import recover
-    from gateway.store.ledger import LedgerRecord
-
-    by_point = defaultdict(list)
-    for record in records:
-        if record["kind"] == "ledger":
-            by_point[record["point"]].append(msgspec.convert(record, LedgerRecord))
-    new, problem = 0, None
-    for point, entries in by_point.items():
-        try:
-            new += recover(db, site, point, entries, now)
-        except (InputError, RatingError) as error:
-            problem = str(error)
+            try:
+                with db.atomic():
+                    new += _enter(db, site, proven.record, now)
+            except (InputError, RatingError, msgspec.ValidationError) as error:
+                problem = str(error)
     return Found(new, problem)
+
+
+def _enter(db: Database, site: Site, record: Fields, now: datetime) -> bool:
+    if record["kind"] == "ledger":
+        return recover(db, site, msgspec.convert(record, LedgerRecord), now)
+    return obeying.remember(db, msgspec.convert(record, CommandResult))

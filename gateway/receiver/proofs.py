@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import msgspec
 
-from gateway.feed.messages import Batch, Proven, Recovery, is_checkpoint
+from gateway.feed.messages import Batch, Proven, Recovery
 from gateway.receiver.storage import Storage
 from gateway.store.chain import Fields
 
@@ -17,20 +17,11 @@ def keep(storage: Storage, batch: Batch, new: Sequence[Fields]) -> None:
     for record in new if batch.proofs else ():
         proof = batch.proofs.get(str(record["seq"]))
         if proof and Proven(record=record, key=batch.key, proof=proof).is_from(batch.gateway):
-            _add(storage, batch, record, proof)
-
-
-def _add(storage: Storage, batch: Batch, record: Fields, proof: str) -> None:
-    point = ascii(record.get("point")) if is_checkpoint(record) else None
-    storage.run(
-        "INSERT INTO proofs SELECT ?, coalesce(max(number), 0) + 1, ?, ?, ?, ?, ?"
-        " FROM proofs WHERE gateway = ?",
-        *(batch.gateway, batch.stream, record["seq"], batch.key, proof, point, batch.gateway),
-    )
-    if point:
-        same = "FROM proofs WHERE gateway = ? AND stream = ? AND checkpoint_of = ?"
-        names = batch.gateway, batch.stream, point
-        storage.run(f"DELETE {same} AND seq < (SELECT max(seq) {same})", *names, *names)
+            storage.run(
+                "INSERT INTO proofs SELECT ?, coalesce(max(number), 0) + 1, ?, ?, ?, ?"
+                " FROM proofs WHERE gateway = ?",
+                *(batch.gateway, batch.stream, record["seq"], batch.key, proof, batch.gateway),
+            )
 
 
 def recovery(storage: Storage, gateway: str, stream: str, after: int) -> Recovery | None:

@@ -63,7 +63,6 @@ CREATE TABLE proofs (
     seq BIGINT NOT NULL,
     key TEXT NOT NULL,
     proof TEXT NOT NULL,
-    checkpoint_of TEXT,  -- the point, where only its newest record is kept
     PRIMARY KEY (gateway, number)
 );
 

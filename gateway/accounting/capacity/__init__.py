@@ -1,0 +1,1 @@
+"""The running hour against the capacity: warnings, shedding, the forecast and advice."""

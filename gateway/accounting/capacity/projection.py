@@ -1,0 +1,123 @@
+"""The running hour: what it has taken so far, and what it will come to."""
+
+from datetime import datetime, timedelta
+from decimal import ROUND_CEILING, Decimal
+
+from msgspec import Struct
+
+from gateway.accounting.capacity.flow import HOUR_S, FlowGauge
+from gateway.accounting.watch import Moment
+from tariffs.calendar import FOREVER, HOUR, hour_start
+
+_ZERO = Decimal(0)
+_MILLISECOND = timedelta(milliseconds=1)
+_BRACKET = timedelta(minutes=5)
+_LONGEST_GAP = 2 * HOUR
+_MEAN_AFTER_S = 60
+
+
+class Projection(Struct, frozen=True, gc=False):
+    """As of one poll."""
+
+    hour: datetime
+    left_h: Decimal
+    so_far_m3: Decimal
+    proven_m3: Decimal
+    """Less than `so_far_m3` where the hour's first minutes are estimated."""
+    estimated: bool
+    uncounted_m3: Decimal
+    resolution_m3: Decimal
+    flow_m3_per_h: Decimal | None
+    wander_m3_per_h: Decimal
+    doubt_m3_per_h: Decimal
+
+    @property
+    def projected_m3(self) -> Decimal | None:
+        if self.flow_m3_per_h is None:
+            return None
+        return self.so_far_m3 + self.uncounted_m3 + self.flow_m3_per_h * self.left_h
+
+    def room_m3(self, ceiling_m3: Decimal) -> Decimal:
+        """What may yet flow before the pulse that takes the index to the ceiling."""
+        room_m3 = ceiling_m3 - self.so_far_m3
+        if self.resolution_m3:
+            pulses = (room_m3 / self.resolution_m3).to_integral_value(ROUND_CEILING)
+            room_m3 = pulses * self.resolution_m3
+        return max(room_m3 - self.uncounted_m3, _ZERO)
+
+    def minutes_to(self, ceiling_m3: Decimal) -> int:
+        """At the expected flow, and no further than the hour's end."""
+        room_m3, flow = self.room_m3(ceiling_m3), self.flow_m3_per_h
+        if not room_m3:
+            return 0
+        return int(60 * (min(room_m3 / flow, self.left_h) if flow else self.left_h))
+
+
+class Projector:
+    def __init__(self, poll: timedelta) -> None:
+        self.gauge = FlowGauge(_seconds(poll))
+        self._steady_s: float | None = None
+        self._poll: tuple[datetime, Decimal] | None = None
+        self._first: tuple[datetime, Decimal] | None = None
+        """The hour's first poll."""
+        self._opening: tuple[Decimal, bool] | None = None
+        """The total at the top of the hour by the polls on either side, and whether it is sure."""
+        self._hour = self._hour_end = FOREVER
+
+    def take(self, moment: Moment, total_m3: Decimal) -> Projection:
+        """For a moment whose readings were believed. It may repeat the last poll."""
+        second = Decimal(int(moment.steady_s * 1000)).scaleb(-3)
+        if moment.steady_s != self._steady_s or self._poll is None:
+            self._steady_s = moment.steady_s
+            self.gauge.take(second, total_m3, moment.resolution_m3, moment.flow_m3_per_h)
+            if not self._hour <= moment.now < self._hour_end:
+                self._open_hour(moment.now, total_m3)
+            self._poll = (moment.now, total_m3)
+        if moment.hour_start_m3 is not None and self._hour <= moment.now < self._hour_end:
+            self._opening = (moment.hour_start_m3, True)
+        return self._project(second, *self._poll, moment.resolution_m3)
+
+    def _open_hour(self, now: datetime, total_m3: Decimal) -> None:
+        self._hour = hour_start(now)
+        self._hour_end = self._hour + HOUR
+        self._first, self._opening = (now, total_m3), None
+        if self._poll is None:
+            return
+        then, before_m3 = self._poll
+        if then <= self._hour and now - then <= _LONGEST_GAP and before_m3 <= total_m3:
+            share = _seconds(self._hour - then) / (_seconds(now - then) or 1)
+            sure = now - then <= _BRACKET or before_m3 == total_m3
+            self._opening = (before_m3 + (total_m3 - before_m3) * share, sure)
+
+    def _project(
+        self, second: Decimal, at: datetime, total_m3: Decimal, resolution_m3: Decimal
+    ) -> Projection:
+        assert self._first is not None
+        gauge, elapsed_s = self.gauge, _seconds(at - self._hour)
+        first_at, first_m3 = self._first
+        seen_m3 = max(total_m3 - first_m3, _ZERO)
+        doubt = gauge.doubt
+        if self._opening:
+            so_far_m3, sure = max(total_m3 - self._opening[0], _ZERO), self._opening[1]
+            if gauge.flow is None and elapsed_s >= _MEAN_AFTER_S:
+                doubt = resolution_m3 * HOUR_S / elapsed_s
+                gauge.assume(so_far_m3 * HOUR_S / elapsed_s, doubt)
+        else:
+            unseen_s = _seconds(first_at - self._hour)
+            so_far_m3, sure = seen_m3 + (gauge.flow or _ZERO) * unseen_s / HOUR_S, not unseen_s
+        return Projection(
+            self._hour,
+            1 - elapsed_s / HOUR_S,
+            so_far_m3,
+            so_far_m3 if sure else min(seen_m3, so_far_m3),
+            not sure,
+            gauge.uncounted_m3(second),
+            resolution_m3,
+            gauge.flow,
+            gauge.wander,
+            doubt,
+        )
+
+
+def _seconds(span: timedelta) -> Decimal:
+    return Decimal(span // _MILLISECOND).scaleb(-3)

@@ -36,6 +36,7 @@ LINE_FAULTS = {
 CLOCK_FAULTS = {
     "boot-1970": "the gateway's clock starts from 1970",
     "boot-last-week": "the gateway's clock is a week behind",
+    "step": "the gateway's clock is an hour ahead; a negative amount puts it behind",
 }
 _FOREVER = datetime.max.replace(tzinfo=UTC)
 
@@ -109,6 +110,8 @@ class FaultyClock:
         now = self._true.now()
         if boot := self.faults.active("boot-1970"):
             return datetime.fromtimestamp(0, UTC) + (now - boot.start)
+        if step := self.faults.active("step"):
+            now += timedelta(seconds=3600 if step.amount is None else step.amount)
         return now - timedelta(weeks=1) if self.faults.active("boot-last-week") else now
 
     def monotonic(self) -> float:

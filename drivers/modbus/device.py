@@ -173,11 +173,9 @@ class ModbusDevice:
         if value.type == "text":
             return _remembered(lambda data: decoding.text(order(data)[: value.length]))
         number = decoding.number_decoder(value, profile)
-        return (
-            _remembered(lambda data: f"{number(data):f}")
-            if name == "serial"
-            else _remembered(number)
-        )
+        if name == "serial":
+            return _remembered(lambda data: f"{number(data):f}")
+        return _remembered(number)
 
 
 def _remembered(decode: Decode) -> Decode:

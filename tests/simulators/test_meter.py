@@ -104,6 +104,13 @@ async def test_the_gateway_boots_in_1970_or_with_last_weeks_time(fault, shown):
     assert clock.now() == true.now()
 
 
+@pytest.mark.parametrize("seconds", [90, -90])
+def test_the_gateways_clock_steps_either_way(seconds):
+    clock = FaultyClock(SteppedClock(NOW))
+    clock.faults.inject("step", amount=seconds)
+    assert (clock.now() - NOW).total_seconds() == seconds
+
+
 async def test_a_closed_valve_stops_the_index_and_keeps_the_past():
     unit = meter()
     unit.throttle(Decimal(0))

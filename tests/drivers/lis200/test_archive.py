@@ -29,7 +29,7 @@ async def test_a_backfill_crosses_a_change_of_clocks(change, timezone):
 
 
 async def test_a_step_may_end_anywhere_in_autumns_night():
-    for hours_before in range(37, 44):
+    for hours_before in range(78, 85):
         unit = elster(AUTUMN + 6 * HOUR, hours=hours_before + 6)
         async with connected(unit) as (device, _):
             assert indexes(await archived(device, LONG_AGO)) == truth(unit.meter)
@@ -51,7 +51,7 @@ async def test_hourly_top_ups_cross_a_change_of_clocks_in_one_session_each(chang
 
 
 async def test_between_steps_the_line_is_free_for_a_poll():
-    unit = elster(hours=150)
+    unit = elster(hours=250)
     records, polls = [], 0
     async with connected(unit) as (device, _):
         async for step in device.archive(LONG_AGO):

@@ -5,6 +5,7 @@ import gc
 import logging
 import struct
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from msgspec.structs import replace
@@ -12,10 +13,12 @@ from msgspec.structs import replace
 from drivers.bus import Bus
 from drivers.device import DeviceError
 from drivers.errors import BadFrame, NoAnswer, PortError, Refused
+from drivers.modbus.client import Client
+from drivers.modbus.framing import read_registers
 from drivers.profile import load_shipped
 from simulators.modbus import RegisterBank, registers
 from simulators.modbus_devices import Corrector, Recorder
-from tests.drivers.modbus.rig import SHORT, answered, bank, connected, meter, on_bus, profile, read
+from tests.drivers.modbus.rig import SHORT, answered, bank, connected, meter, on_bus, read
 
 INDEX_M3 = Decimal("40846.83")
 LINES = [{}, {"framing": "ascii"}, {"tcp": True}, {"tcp": True, "framing": "rtu"}]
@@ -29,26 +32,34 @@ def counter(register=0, type="uint32"):
 @each_line
 @pytest.mark.parametrize("timeouts", [1.2, 2.5], ids=["while draining", "after draining"])
 async def test_a_reply_after_its_timeout_is_never_taken_as_the_next_answer(line, timeouts):
-    numbers = (100, 200, 300, 400)
-    unit = bank({number: f"{number:04X} 0000 0000" for number in numbers})
+    async def value_at(register):
+        return int.from_bytes(await client.ask(read_registers("holding", register, 1)))
+
+    unit = bank({number: f"{number:04X}" for number in (100, 200, 300, 400)})
     async with on_bus({1: unit}, timeout=SHORT, **line) as (bus, port):
-        first, *others = [bus.device(profile(counter(n, "uint16")), 1) for n in numbers]
+        client = Client(bus.line, 1)
         port.faults.inject("late-reply", times=1, amount=timeouts * SHORT.total_seconds())
         with pytest.raises(NoAnswer):
-            await first.read()
-        found = [(await answered(device.read)).values["index_m3"] for device in others]
-    assert found == [200, 300, 400]
+            await value_at(100)
+        assert [await answered(partial(value_at, n)) for n in (200, 300, 400)] == [200, 300, 400]
 
 
-async def test_a_late_reply_shifts_no_value_within_a_poll():
-    unit = bank({100: "0064 0000 0000", 200: "00C8", 300: "012C"})
-    more = '\na = { register = 200, type = "uint16" }\nb = { register = 300, type = "uint16" }'
-    async with connected(unit, counter(100, "uint16") + more, timeout=SHORT) as (device, port):
-        await answered(device.read)
-        port.faults.inject("late-reply", times=1, amount=2.5 * SHORT.total_seconds())
+async def test_a_late_reply_shifts_no_value_into_the_next_poll():
+    class SlowOnce(RegisterBank):
+        def answer(self, *request):
+            if len(self.requests) == 1:
+                port.faults.inject("late-reply", times=1, amount=2.5 * SHORT.total_seconds())
+            return super().answer(*request)
+
+    unit = SlowOnce()
+    unit.holding = bank({100: "0064", 200: "00C8", 300: "012C 0000 0000"}).holding
+    more = '\na = { register = 100, type = "uint16" }\nb = { register = 200, type = "uint16" }'
+    async with connected(unit, counter(300, "uint16") + more, timeout=SHORT) as (device, port):
         with pytest.raises(NoAnswer):
             await device.read()
-        assert (await answered(device.read)).values == {"index_m3": 100, "a": 200, "b": 300}
+        # One poll alone: a first reading is taken twice, which would hide a shift.
+        values, _, _ = await answered(device._poll)
+    assert values == {"a": 100, "b": 200, "index_m3": 300}
 
 
 async def test_a_relay_modules_late_reply_is_not_taken_for_another_contact():

@@ -110,6 +110,7 @@ class LivePoint:
             balance_pln=prepaid.balance_pln if prepaid else None,
             day_m3=day_m3,
             day_kwh=running.energy_kwh(day_m3) if running else None,
+            month_from=month.month.start if month else None,
             month_m3=month_m3,
             month_kwh=running.energy_kwh(month_m3) if running else None,
             month_cost_pln=month.cost_pln if month else None,

@@ -50,6 +50,8 @@ class Options(Struct, frozen=True, kw_only=True):
     tick: timedelta = timedelta(seconds=1)
     synchronised: Callable[[], bool] = system_is_synchronised
     open_bus: OpenBus = Bus
+    uplink: bool = True
+    """False leaves the outbox to the caller."""
 
 
 @asynccontextmanager
@@ -81,7 +83,7 @@ class Gateway:
         self.board = board
         self.equipment = Equipment(self.site, time, options.open_bus)
         self.points: dict[str, LivePoint] = {}
-        self.uplink = self._make_uplink()
+        self.uplink = self._make_uplink() if options.uplink else None
         self.supervisor = Supervisor()
         self.chores: list[Chore] = []
         self.storage_error: Exception | None = None

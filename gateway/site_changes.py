@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from sqlite_utils import Database
 
 from gateway.accounting.books import monthly_last_used
+from gateway.accounting.prepaid.watch import ALARMS as PREPAID_ALARMS
 from gateway.alarms import Alarm, Findings
 from gateway.feed.amendments import overlay
 from gateway.records import AlarmRecord
@@ -34,7 +35,7 @@ def needs_restart(old: Site, new: Site) -> bool:
 
 
 def orphans(site: Site, active: Iterable[AlarmRecord]) -> Iterator[AlarmRecord]:
-    """The alarms of points and meters that the site no longer has."""
+    """The alarms of points, meters and balances that the site no longer has."""
     for alarm in active:
         if alarm.meter:
             if (
@@ -42,8 +43,10 @@ def orphans(site: Site, active: Iterable[AlarmRecord]) -> Iterator[AlarmRecord]:
                 or site.first_point_of(alarm.meter) != alarm.point
             ):
                 yield alarm
-        elif alarm.point and alarm.point not in site.file.points:
-            yield alarm
+        elif alarm.point:
+            point = site.file.points.get(alarm.point)
+            if point is None or (alarm.name in PREPAID_ALARMS and not point.prepaid):
+                yield alarm
 
 
 def _alarm(meaning: str, cause: str) -> Alarm | None:

@@ -5,10 +5,10 @@ Null is unknown, or not applicable: never zero.
 
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 from msgspec import Struct
 
-from drivers.device import Value
 from gateway.accounting.capacity.state import CapacityState
 from gateway.accounting.prepaid.state import PrepaidState
 from gateway.records import AlarmRecord
@@ -29,6 +29,8 @@ class PointState(Struct, frozen=True, kw_only=True):
     balance_pln: Decimal | None = None
     day_m3: Decimal | None = None
     day_kwh: Decimal | None = None
+    month_from: datetime | None = None
+    """The start of the gas month that the cost and the forecast are for."""
     month_m3: Decimal | None = None
     month_kwh: Decimal | None = None
     month_cost_pln: Decimal | None = None
@@ -37,7 +39,7 @@ class PointState(Struct, frozen=True, kw_only=True):
     month_forecast_pln: Decimal | None = None
     capacity: CapacityState | None = None
     prepaid: PrepaidState | None = None
-    meters: dict[str, dict[str, Value]] = {}
+    meters: dict[str, dict[str, Any]] = {}
     """Each meter's latest poll as it was read, unchecked."""
 
 

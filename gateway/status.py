@@ -112,6 +112,7 @@ def _stored_point(db: Database, site: Site, point: str, now: datetime) -> PointS
         balance_pln=prepaid.balance_pln if prepaid else None,
         day_m3=day_m3,
         day_kwh=running.energy_kwh(day_m3),
+        month_from=running.month.start,
         month_m3=month_m3,
         month_kwh=running.energy_kwh(month_m3),
         month_cost_pln=running.cost_pln,

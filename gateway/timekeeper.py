@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 EARLIEST = datetime(2017, 1, 1, tzinfo=UTC)
 _STEP = timedelta(seconds=2)
+_NOTABLE_STEP = timedelta(minutes=1)
+_LEAST_SPREAD = timedelta(hours=2)
 _AGREE = timedelta(minutes=2)
 _LEAP = timedelta(days=1)
 _LEAP_MUST_HOLD_S = 3600
@@ -37,8 +39,9 @@ class Timekeeper:
         self.trusted = False
         self.origin_s = 0
         """The sum of the steps so far. The time less this is steady."""
-        self.set_back_s = 0
-        """The sum of the steps back that a trusted time has taken."""
+        self.fast_since: datetime | None = None
+        """From when hours must be doubted, by the latest step back of a trusted time."""
+        self._last_step = (timedelta(), EARLIEST)
         self.check()
 
     def now(self) -> datetime:
@@ -111,8 +114,21 @@ class Timekeeper:
             log.warning("The time steps by %d s, following %s.", step_s, source)
             self.origin_s += step_s
             if self.trusted:
-                self.set_back_s += max(-step_s, 0)
+                self._note_step(step)
         self._zero, self.source = zero, source
+
+    def _note_step(self, step: timedelta) -> None:
+        """Hours dated by a fast clock hold less gas than their span did.
+
+        The first one after them would hold the rest, and show an overrun that never was. So it is
+        spread: back to the step that this one undoes, or else over twelve times its length.
+        """
+        now = self.now()
+        (earlier, earlier_at), self._last_step = self._last_step, (step, now)
+        if step <= -_NOTABLE_STEP:
+            since = now + step - max(-12 * step, _LEAST_SPREAD)
+            undoes = abs(earlier + step) < _NOTABLE_STEP
+            self.fast_since = max(earlier_at if undoes else since, now + step - _LEAP)
 
     def _system_zero(self) -> datetime:
         return self._clock.now() - timedelta(seconds=self._clock.monotonic())

@@ -13,10 +13,11 @@ from sqlite_utils import Database
 
 from gateway.accounting.days import close_days
 from gateway.accounting.hours import close_hours
+from gateway.accounting.prepaid.factors import prepaid_factors
 from gateway.accounting.statements import issue
 from gateway.accounting.stored_usage import as_usage, load_indexes, read_span, stored_statement
 from gateway.settings.site import Site
-from gateway.store import members, notes, statements
+from gateway.store import members, notes, statements, totals
 from tariffs import calendar
 from tariffs.calendar import FOREVER, Period
 from tariffs.errors import RatingError
@@ -69,7 +70,9 @@ class Books:
     def settle(self, changed: Period) -> None:
         """After the indexes in that stretch have changed."""
         billed = self._billed()
-        stretch = billed and billed.overlap(changed)
+        # The first meter's hours have waited for the last one to be read.
+        is_first = totals.hours_end(self.db, self.point) is None
+        stretch = billed if is_first else billed and billed.overlap(changed)
         if stretch is None:
             return
         for month in calendar.months_in(stretch):
@@ -82,10 +85,10 @@ class Books:
 
     def review(self) -> None:
         """After a start, a new day or a change to the site's files."""
-        billed = self._billed()
+        billed, since = self._billed(), self._changed_since()
         if billed is None:
             return
-        if since := self._changed_since(billed):
+        if since:
             self.settle(Period(since, FOREVER))
         statuses = statements.statuses(self.db, self.point)
         for period in self._ended_periods():
@@ -117,7 +120,8 @@ class Books:
         if hours:
             close_hours(self.db, self.point, loaded, hours, self.now)
         if not only_hours:
-            close_days(self.db, self.pricing, as_usage(loaded), month, self._due, self.now)
+            factors = prepaid_factors(self.db, self.site, self.point, period)
+            close_days(self.db, self.pricing, as_usage(loaded), month, factors, self._due, self.now)
 
     def _issue(self, period: Period) -> None:
         name = f"unpriced of {self.point}"
@@ -135,7 +139,7 @@ class Books:
         if after != before:
             notes.keep(self.db, name, after)
 
-    def _changed_since(self, billed: Period) -> datetime | None:
+    def _changed_since(self) -> datetime | None:
         """From when the terms or the published values differ from those last used."""
         name = f"basis of {self.point}"
         old = notes.recall(self.db, name, _Basis)
@@ -146,7 +150,7 @@ class Books:
         notes.keep(self.db, name, new)
         if old is None or old.terms != new.terms:
             notes.keep(self.db, f"unpriced of {self.point}", {})
-            return billed.start
+            return self.pricing.contract.start
         # A month that has left the file, as old ones do, changes no bill.
         months = [each.month for each in new.monthly - old.monthly]
         return calendar.day_start(min(months)) if months else None

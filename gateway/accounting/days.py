@@ -9,6 +9,7 @@ from gateway.records import DayRecord
 from gateway.store import outbox, totals
 from tariffs import calendar
 from tariffs.calendar import Period
+from tariffs.charges.billing import PrepaidFactors
 from tariffs.errors import RatingError
 from tariffs.factor import Factor
 from tariffs.live import day_energy, month_factor
@@ -17,13 +18,19 @@ from tariffs.usage import Usage
 
 
 def close_days(
-    db: Database, pricing: Pricing, usage: Usage, month: date, due: datetime, now: datetime
+    db: Database,
+    pricing: Pricing,
+    usage: Usage,
+    month: date,
+    prepaid_factors: PrepaidFactors,
+    due: datetime,
+    now: datetime,
 ) -> None:
     """Stores the month's days that are whole, and any others that had ended by `due`."""
     if usage.first is None or usage.last is None:
         return
     billed = pricing.contract.period.overlap(Period(usage.first, calendar.FOREVER))
-    factor = known_factor(pricing, month, calendar.gas_day(now), usage)
+    factor = _factor(pricing, month, calendar.gas_day(now), usage, prepaid_factors)
     stored = totals.days(db, pricing.point, month, calendar.add_months(month, 1))
     old = {day.date: day for day in stored}
     for day in calendar.days_in(calendar.month_period(month)):
@@ -31,22 +38,33 @@ def close_days(
         if period is None or usage.last <= period.start:
             continue
         if period.end <= max(usage.last, due) or day in old:
-            record = _revised(old.get(day), day_so_far(pricing, usage, day, period, factor))
+            record = _revised(
+                old.get(day), _day(pricing, usage, day, period, factor, prepaid_factors)
+            )
             if record:
                 totals.save_day(db, record)
                 outbox.append(db, record, now)
 
 
-def known_factor(pricing: Pricing, month: date, today: date, usage: Usage) -> Factor | None:
+def _factor(
+    pricing: Pricing, month: date, today: date, usage: Usage, prepaid_factors: PrepaidFactors
+) -> Factor | None:
     """Volumes are kept without a factor. It is the statement that names what is missing."""
+    if prepaid_factors:
+        return Factor(prepaid_factors[-1][1], True, "")
     try:
         return month_factor(pricing, month, today, usage)
     except RatingError:
         return None
 
 
-def day_so_far(
-    pricing: Pricing, usage: Usage, day: date, period: Period, factor: Factor | None
+def _day(
+    pricing: Pricing,
+    usage: Usage,
+    day: date,
+    period: Period,
+    factor: Factor | None,
+    prepaid_factors: PrepaidFactors,
 ) -> DayRecord:
     """`period` is the part of the day that lies in the contract and after the first index."""
     assert usage.last is not None
@@ -60,7 +78,9 @@ def day_so_far(
         date=day,
         hours=read.hours,
         volume_m3=usage.volume_m3(read),
-        energy_kwh=day_energy(pricing, usage, day, factor.kwh_per_m3) if factor else None,
+        energy_kwh=day_energy(pricing, usage, day, factor.kwh_per_m3, prepaid_factors)
+        if factor
+        else None,
         quality="measured" if measured else "estimated",
         status="final" if final else "provisional",
         revision=1,

@@ -14,7 +14,7 @@ from drivers.device import Reading
 from gateway.metering.counter import MEMORY_S, WITHDRAWN, Believed, Sample
 from gateway.metering.cutting import HOUR_S, cuts, next_top, total_at
 from gateway.metering.recording import CounterRules, Unsaved
-from gateway.store.database import from_seconds
+from gateway.store.database import from_seconds, to_seconds
 from gateway.store.readings import SetAside, StoredReading
 from tariffs.rounding import half_up
 
@@ -39,7 +39,7 @@ class LiveCounter:
         long_ago_s = self._stored_until_s + _UNKNOWN_ABSENCE_S - second
         self._counter = rules.counter(long_ago_s, _shifted(stored, long_ago_s))
         self._cut_until_s = self._stored_until_s
-        self._seen_until = second - 1
+        self._seen_until = self._past_until = second - 1
         self._set_aside = (0, 0)
         self._refusals = 0
         self._heat = (Decimal(0), Decimal(0))
@@ -85,7 +85,9 @@ class LiveCounter:
         after = max(past[-1].sample.second if past else 0, self._first_second - 1)
         fresh = self.rules.counter(self._origin_s, past)
         self._seen_until = max(self._seen_until, after)
-        polls = [each.sample for each in old.believed if not past or each.sample.second > after]
+        since = max(after, self._past_until) if past else self._past_until
+        polls = [each.sample for each in old.believed if each.sample.second > since]
+        self._past_until = after
         for sample in polls:
             fresh.offer(structs.replace(sample, confirmed=len(polls) > 1 or bool(past)))
         fresh.doubted = old.doubted
@@ -96,11 +98,21 @@ class LiveCounter:
         elif old.believed and fresh.believed[-1].carried_m3 != old.believed[-1].carried_m3:
             self._top = (0, None)
 
-    def distrust_since(self, second: int, reason: str) -> None:
-        """Withdraws the polls dated from then on. Their hours are estimated anew."""
-        self.unsaved = self.unsaved.then(
-            Unsaved(withdrawn_from=from_seconds(second), withdrawn_because=reason)
-        )
+    def distrust_dates_since(self, second: int, reason: str) -> None:
+        """Withdraws the polls dated from then on, so that their hours are estimated anew.
+
+        A meter's first reading stays, or the gas after it would be lost.
+        """
+        firsts = [each.sample.second for each in self._stored[:1]]
+        firsts += [to_seconds(each.at) for each in self.unsaved.readings[:1]]
+        second = max(second, min(firsts, default=0) + 1)
+        self._withdraw_since(second, reason)
+        self._stored = [each for each in self._stored if each.sample.second < second]
+        self._cut_until_s = min(self._cut_until_s, second)
+
+    def _withdraw_since(self, second: int, reason: str) -> None:
+        withdrawal = Unsaved(withdrawn_from=from_seconds(second), withdrawn_because=reason)
+        self.unsaved = self.unsaved.then(withdrawal)
 
     def take(self, reading: Reading, second: int) -> bool:
         """Returns whether its index is believed."""
@@ -174,7 +186,7 @@ class LiveCounter:
         self._seen_until = min(self._seen_until, samples[0].second - 1)
         self._top = (0, None)
         if self._origin_s is not None:
-            self.distrust_since(samples[0].second + self._origin_s, WITHDRAWN)
+            self._withdraw_since(samples[0].second + self._origin_s, WITHDRAWN)
             self._note(samples[-1].second, samples[-1].index_m3, WITHDRAWN)
 
     def _refuse(self, second: int, index_m3: Decimal | None, reason: str) -> None:

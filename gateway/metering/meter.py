@@ -10,13 +10,13 @@ from msgspec import Struct
 from drivers.device import Device, DeviceError, Reading
 from gateway.alarms import Alarm
 from gateway.metering.backfill import BATCH, Backfill
-from gateway.metering.counter import MEMORY_S, Believed
+from gateway.metering.counter import Believed
 from gateway.metering.cutting import HOUR_S
 from gateway.metering.instrument import Instrument
 from gateway.metering.live_counter import LiveCounter
 from gateway.metering.recording import CounterRules, Unsaved
 from gateway.metering.schedule import Schedule
-from gateway.store.database import from_seconds
+from gateway.store.database import from_seconds, to_seconds
 from gateway.timekeeper import Timekeeper
 from tariffs.calendar import HOUR
 
@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 _ALARM_AFTER_S = 300
 _ALARM_AFTER_FAILURES = 3
 _SETTLING_S = 70 * 60  # Long enough after a start for a top of the hour to be polled.
-_NOTABLE_SET_BACK_S = 60
 
 
 class Resumed(Struct, frozen=True):
@@ -57,8 +56,10 @@ class LiveMeter:
         self._device = device
         self._time = time
         self._started = self.answered_s = time.monotonic()
-        self._set_back_s = time.set_back_s
+        self._fast_since = time.fast_since
         self._polls_in_hour = (0, 0)
+        self._skipped: tuple[datetime, int] | None = None
+        """While the two clocks disagree: where the archive was left, and the time's origin then."""
         self._refused = Unsaved()
         self.counter = LiveCounter(rules, resumed.believed, self._steady_second(time.now()))
 
@@ -117,7 +118,7 @@ class LiveMeter:
         self.reading, self.trouble = reading, None
         self._read_at = now if self._time.trusted else None
         self.answered_s = self._time.monotonic()
-        self._follow_time(now)
+        self._follow_time()
         second = self._steady_second(now)
         believed = self.counter.take(reading, second)
         self.schedule.answered(now.timestamp(), self.counter.second_look_s)
@@ -172,23 +173,27 @@ class LiveMeter:
     def _steady_second(self, now: datetime) -> int:
         return int(now.timestamp()) - self._time.origin_s
 
-    def _follow_time(self, now: datetime) -> None:
+    def _follow_time(self) -> None:
         time = self._time
+        if time.fast_since and time.fast_since != self._fast_since:
+            self._fast_since = time.fast_since
+            self.counter.distrust_dates_since(to_seconds(time.fast_since), "the clock was fast")
         self.counter.date(time.origin_s if time.trusted else None)
-        if time.trusted and time.set_back_s != self._set_back_s:
-            back_s, self._set_back_s = time.set_back_s - self._set_back_s, time.set_back_s
-            if back_s >= _NOTABLE_SET_BACK_S:
-                # The hours dated by the fast clock hold less than their span did, so the first
-                # one after them would hold the rest, and show an overrun that never was.
-                spread_s = min(max(12 * back_s, 2 * HOUR_S), MEMORY_S)
-                self.counter.distrust_since(int(now.timestamp()) - spread_s, "the clock was fast")
 
     def _tend_archive(self, backfill: Backfill, now: datetime) -> dict[str, Alarm | None]:
         hour, count = self._polls_in_hour
         this_hour = int(now.timestamp()) // HOUR_S
         self._polls_in_hour = (this_hour, count + 1 if hour == this_hour else 1)
         if self.instrument.stamps_are_wrong:
+            self._skipped = self._skipped or (backfill.wanted, self._time.origin_s)
             backfill.skip_to(now)
+        elif self._skipped:
+            (since, origin_s), self._skipped = self._skipped, None
+            if origin_s != self._time.origin_s:  # It was our clock, not the device's, that moved.
+                backfill.wanted = since
+                self.counter.distrust_dates_since(
+                    to_seconds(since), "the gateway's clock was wrong"
+                )
         elif self._polls_in_hour[1] > 1:
             backfill.begin_if_due(now)
         if not backfill.is_overdue(now):

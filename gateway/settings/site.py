@@ -84,8 +84,9 @@ def build_site(
     loader = _Loader(path, file)
     loader.check_names()
     profiles = loader.profiles()
+    before = len(loader.mistakes)
     library = loader.library(more_tariffs)
-    tariffs_are_read = not loader.mistakes
+    tariffs_are_read = len(loader.mistakes) == before
     monthly = loader.monthly(monthly_reader)
     pricings = {}
     for name, point in file.points.items():

@@ -75,6 +75,10 @@ class PointSettings(Contract, frozen=True, kw_only=True):
         if len(set(self.meters)) < len(self.meters):
             raise ValueError("meters names one meter twice, which would bill its gas twice")
 
+    @property
+    def is_prepaid(self) -> bool:
+        return self.prepaid is not None
+
 
 class SiteFile(Table, frozen=True, kw_only=True):
     gateway: GatewaySettings

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from gateway.errors import InputError
+from gateway.feed import credentials
 from gateway.settings.site import Site, load_site
 from gateway.settings.site_doubts import doubts
 
@@ -26,6 +27,8 @@ def command(site: Path, as_json: bool) -> None:
     """
     try:
         loaded = load_site(site)
+        if mqtt := loaded.file.mqtt:
+            credentials.check(mqtt.located(site.parent))
     except InputError as error:
         if not as_json:
             raise

@@ -128,4 +128,5 @@ def _verdict(comparison: Comparison) -> str:
 
 
 def _say(text: str, indent: str = "") -> None:
-    click.echo(textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=indent * 2))
+    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent * 2, break_on_hyphens=False)
+    click.echo(wrapper.fill(text))

@@ -113,6 +113,21 @@ def test_a_stated_exchange_is_carried_and_any_other_fall_refused(tmp_path):
         run("bill", site, *MONTH, "--readings", write_hours(readings, indexes))
 
 
+def test_an_overrun_group_is_judged_with_its_peers_files(site, tmp_path):
+    point = """
+    monthly = "monthly.csv"
+    overrun_group = "town"
+    terms = [{ from = 2026-01-01, network = { tariff = "gaz-system-2017", group = "Ewy" } }]
+    capacity = [{ kwh_per_h = 100, from = 2026-01-01 }]
+    """
+    site.write_text(f'[gateway]\nid = "test"\n[points.bakery]{point}[points.mill]{point}')
+    bill = ("bill", site, *MONTH, "--readings", write_hours(tmp_path / "own.csv", steady(744)))
+    for peer_m3_per_h, overruns in ((7, False), (8, True)):  # 112 + 78, or + 90, against 200 kWh/h
+        peer = write_hours(tmp_path / "peer.csv", [n * peer_m3_per_h for n in range(745)])
+        statement = run_json(*bill, "--peer", "mill", peer)
+        assert (statement["status"], "overrun" in statement["charges"]) == ("final", overruns)
+
+
 def test_energy_goes_back_to_volume_by_the_months_own_factor(site, tmp_path):
     readings = write_hours(tmp_path / "kwh.csv", [112] * 744, heading="Zużycie [kWh]")
     statement = run_json("bill", site, *MONTH, "--readings", readings, "--kwh-per-m3", "monthly")

@@ -31,6 +31,9 @@ class Command(Table, frozen=True, kw_only=True, tag_field="kind"):
     id: Name
     gateway: Name
     expires: datetime
+    issued: Annotated[
+        datetime | None, Meta(description="Orders changes to the site, however they arrive.")
+    ] = None
 
     def __post_init__(self) -> None:
         if not self.id.isprintable():
@@ -192,8 +195,8 @@ def open_signed(payload: bytes) -> Signed:
 
 
 def essence(fields: chain.Fields) -> str:
-    """The same for a command that was signed again with a later expiry."""
-    meant = {name: value for name, value in fields.items() if name != "expires"}
+    """The same for a command that was signed again later."""
+    meant = {name: value for name, value in fields.items() if name not in ("expires", "issued")}
     return hashlib.sha256(chain.canonical(meant)).hexdigest()
 
 

@@ -46,7 +46,7 @@ class Inbox:
         self._recovery: Recovery | None = None
         self._recovered = "", 0
         self._arrived = asyncio.Event()
-        self._complained_at: dict[str, float] = {}
+        self._quiet_until: dict[str, float] = {}
         self.link: Link | None = None
 
     def recovered(self, stream: str) -> int:
@@ -84,6 +84,10 @@ class Inbox:
             except (sqlite3.Error, OSError) as error:
                 self._complain("the centre's messages wait, as nothing can be stored", str(error))
                 wait_s = _RETRY_S
+            except Exception as error:  # No message may stop the delivery of records.
+                self._complain("the centre's messages are dropped", repr(error))
+                self._waiting.clear()
+                self._recovery = wait_s = None
 
     async def turn(self) -> None:
         if self._site:
@@ -134,6 +138,6 @@ class Inbox:
 
     def _complain(self, what: str, why: str) -> None:
         now = asyncio.get_running_loop().time()
-        if now >= self._complained_at.get(what, now - _QUIET_S) + _QUIET_S - 1:
-            self._complained_at[what] = now
+        if now >= self._quiet_until.get(what, now):
+            self._quiet_until[what] = now + _QUIET_S
             log.warning("%s: %s", what, why)

@@ -49,7 +49,8 @@ def remember(db: Database, result: CommandResult) -> bool:
     """Takes back an amendment that was applied in an earlier stream. True if it was forgotten."""
     if result.command is None or stored.applied_essence(db, result.id):
         return False
-    stored.add_amendment(db, result.id, result.at, read_command(result.command, "command"))
+    command = read_command(result.command, "command")
+    stored.add_amendment(db, result.id, command.issued or result.at, command)
     _note(db, result, result.command)
     return True
 
@@ -132,7 +133,8 @@ def _amend(db: Database, site: Site, command: Amendment, now: datetime) -> None:
         raise InputError(f'no command "{withdraws}" has changed the site')
     before = overlay(db, site).set_aside
     # A clock that has fallen back must not put a command before those that it follows.
-    stored.add_amendment(db, command.id, max(now, stored.last_amended_at(db)), command)
+    at = command.issued or max(now, stored.last_amended_at(db))
+    stored.add_amendment(db, command.id, at, command)
     for name, why in overlay(db, site).set_aside.items():
         if name not in before:
             raise InputError(why if name == command.id else f"{name} would no longer fit: {why}")

@@ -112,7 +112,11 @@ def audit_receiver(storage: Storage, audit: Audit) -> None:
         )
         for (gateway, stream), held in {(a, b): count for a, b, count in counts}.items():
             place, before, last = f"{gateway}, stream {stream}", audit.records, 0
-            for stretch in HeldStream(storage, gateway, stream).stretches:
+            try:
+                stretches = HeldStream(storage, gateway, stream).stretches
+            except msgspec.DecodeError:
+                stretches = []
+            for stretch in stretches:
                 audit.missing(place, last + 1, stretch.first - 1)
                 _audit_stretch(storage, audit, (gateway, stream), stretch, place)
                 last = stretch.last

@@ -15,9 +15,7 @@ from gateway.receiver.centre import LARGEST
 from gateway.receiver.storage import Storage, open_storage
 from gateway.receiver.streams import Fork, HeldStream
 
-# A message on another topic may hold records too: those that are handed back have a `through`.
-_IS_BATCH = re.compile(r'"records"\s*:')
-_IS_RECOVERY = re.compile(r'"through"\s*:')
+_HAS_RECORDS = re.compile(r'"records"\s*:\s*\[')
 
 
 def audit_capture(source: io.BufferedReader, label: str, audit: Audit) -> None:
@@ -30,7 +28,8 @@ def audit_capture(source: io.BufferedReader, label: str, audit: Audit) -> None:
         streams: dict[tuple[str, str], HeldStream] = {}
         first_keys: dict[str, str] = {}
         for number, text in _messages(source, label):
-            if _IS_BATCH.search(text) and not _IS_RECOVERY.search(text):
+            is_recovery = '"through"' in text and '"signature"' not in text
+            if _HAS_RECORDS.search(text) and not is_recovery:
                 place = f"line {number}"
                 if batch := _believed(text, place, first_keys, audit):
                     _add(storage, streams, batch, place, audit)

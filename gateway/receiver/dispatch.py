@@ -45,7 +45,7 @@ def due(storage: Storage, now: datetime, again_after: timedelta) -> list[tuple[s
         "SELECT gateway, id, sent_ms, payload FROM commands LEFT JOIN gateways ON name = gateway"
         " WHERE outcome IS NULL AND expires_at >= ? AND sent_ms <= ?"
         " AND (coalesce(online, 1) = 1 OR sent_ms <= ?)"
-        f" ORDER BY sent_ms, queued_ms LIMIT {_MOST_AT_ONCE}",
+        f" ORDER BY queued_ms LIMIT {_MOST_AT_ONCE}",
         *(to_seconds(now), real_ms - wait_ms, real_ms - wait_ms * _OFFLINE_PATIENCE),
     )
     # Of several receivers, the one whose update finds the row unchanged sends it.

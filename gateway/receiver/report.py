@@ -8,6 +8,8 @@ from msgspec import Struct
 from gateway.receiver.storage import Storage
 from gateway.store.database import from_seconds, to_seconds
 
+_EXPIRED_SHOWN_FOR = timedelta(days=30)
+
 
 class Gap(Struct, frozen=True, kw_only=True):
     stream: str
@@ -51,10 +53,14 @@ def report(storage: Storage, now: datetime, silent_after: timedelta) -> list[Gat
     commands: dict[tuple[str, bool], list[str]] = defaultdict(list)
     with storage.transaction(writing=False):
         counts, gaps = _count(storage)
-        for gateway, key in storage.run("SELECT gateway, key FROM gateway_keys WHERE revoked = 0"):
-            keys[gateway].append(key)
-        query = "SELECT gateway, id, expires_at FROM commands WHERE outcome IS NULL ORDER BY id"
-        for gateway, name, expires_at in storage.run(query):
+        for gateway, key, revoked in storage.run("SELECT gateway, key, revoked FROM gateway_keys"):
+            keys[gateway] += [] if revoked else [key]
+        retired = {gateway for gateway, trusted in keys.items() if not trusted}
+        for gateway, name, expires_at in storage.run(
+            "SELECT gateway, id, expires_at FROM commands WHERE outcome IS NULL AND expires_at > ?"
+            " ORDER BY queued_ms",
+            to_seconds(now - _EXPIRED_SHOWN_FOR),
+        ):
             commands[gateway, expires_at < to_seconds(now)].append(name)
         rows = storage.run(
             "SELECT name, known_since, online, backlog, last_batch_at, offered_key, refusal"
@@ -67,7 +73,7 @@ def report(storage: Storage, now: datetime, silent_after: timedelta) -> list[Gat
             backlog=backlog,
             records=counts[name],
             last_batch_at=None if at is None else from_seconds(at),
-            silent=now - from_seconds(at or known_since) > silent_after,
+            silent=name not in retired and now - from_seconds(at or known_since) > silent_after,
             gaps=gaps[name],
             keys=sorted(keys[name]),
             offered_key=offered_key,

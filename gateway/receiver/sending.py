@@ -6,7 +6,7 @@ import secrets
 import time
 from datetime import timedelta
 
-from gateway.errors import Failure
+from gateway.errors import Failure, InputError
 from gateway.feed import topics
 from gateway.feed.commands import LARGEST, CommandResult, open_signed
 from gateway.feed.link import LinkError, Session, connect
@@ -28,6 +28,11 @@ def through_receiver(database: str, payload: bytes, wait: timedelta) -> Answer |
     deadline = time.monotonic() + wait.total_seconds()
     with contextlib.closing(open_storage(database, create=False)) as storage:
         with storage.transaction():
+            if not storage.run("SELECT 1 FROM gateways WHERE name = ?", signed.gateway):
+                raise InputError(
+                    f'--gateway: the receiver knows no "{signed.gateway}". Check the id with '
+                    "`gasgate receive --report`, or enter a new gateway with `gasgate keys trust`."
+                )
             if not dispatch.queue(storage, payload):
                 return "duplicate", "it was applied before"
         while time.monotonic() < deadline:

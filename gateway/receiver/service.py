@@ -31,6 +31,7 @@ _BYTES_A_MESSAGE = 1024
 """What a waiting message costs beyond its payload."""
 _MOST_LOGGED = 10_000
 _WATCH_EVERY_S = 60
+_QUIET_S = 600
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +66,7 @@ class Receiver:
         self._waiting_bytes = 0
         self._arrived, self._queued = asyncio.Event(), asyncio.Event()
         self._logged: set[str] = set()
-        self._trouble: str | None = None
+        self._quiet_until = 0.0
         shared = f"$share/{self._options.share}/" if self._options.share else ""
         leaves, gateways = ("records", "status"), self._options.gateways
         chosen = [topics.of_gateway(gateway, leaf) for gateway in gateways for leaf in leaves]
@@ -163,14 +164,13 @@ class Receiver:
 
     async def _try(self, work: Callable[[Storage], T]) -> T | None:
         try:
-            result = await self._with_storage(work)
+            return await self._with_storage(work)
         except Failure as failure:
-            if str(failure) != self._trouble:
+            if (now := asyncio.get_running_loop().time()) >= self._quiet_until:
+                self._quiet_until = now + _QUIET_S
                 log.error("%s. Nothing is confirmed meanwhile", failure)
-            self._trouble = str(failure)
             await asyncio.sleep(0.5)
             return None
-        return result
 
     async def _with_storage(self, work: Callable[[Storage], T]) -> T:
         def attempt() -> T:

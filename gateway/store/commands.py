@@ -1,11 +1,13 @@
 """The answers given to commands, and the commands that amend the site."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import msgspec
 from sqlite_utils import Database
 
-from gateway.store.database import from_seconds, to_seconds
+from gateway.store.database import from_seconds
+
+_EPOCH, _MICROSECOND = from_seconds(0), timedelta(microseconds=1)
 
 
 def result_of(db: Database, digest: str) -> str | None:
@@ -27,8 +29,8 @@ def add_result(
 
 
 def amendments(db: Database) -> list[str]:
-    """As JSON, in the order in which they were applied."""
-    return [text for (text,) in db.execute("SELECT command FROM amendments ORDER BY at, rowid")]
+    """As JSON, oldest first."""
+    return [text for (text,) in db.execute("SELECT command FROM amendments ORDER BY at_us, rowid")]
 
 
 def amendment_kind(db: Database, command_id: str) -> str | None:
@@ -38,9 +40,10 @@ def amendment_kind(db: Database, command_id: str) -> str | None:
 
 
 def last_amended_at(db: Database) -> datetime:
-    return from_seconds(db.execute("SELECT coalesce(max(at), 0) FROM amendments").fetchone()[0])
+    at_us: int = db.execute("SELECT coalesce(max(at_us), 0) FROM amendments").fetchone()[0]
+    return _EPOCH + at_us * _MICROSECOND
 
 
 def add_amendment(db: Database, command_id: str, at: datetime, command: object) -> None:
-    values = [command_id, to_seconds(at), msgspec.json.encode(command).decode()]
+    values = [command_id, (at - _EPOCH) // _MICROSECOND, msgspec.json.encode(command).decode()]
     db.execute("INSERT INTO amendments VALUES (?, ?, ?)", values)

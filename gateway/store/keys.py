@@ -45,6 +45,11 @@ class PrivateKey:
             Path(name).replace(path)
         finally:
             Path(name).unlink(missing_ok=True)
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
 def read_key(path: Path) -> PrivateKey:

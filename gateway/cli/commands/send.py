@@ -21,6 +21,7 @@ from gateway.feed.layering import read_tariff
 from gateway.feed.obeying import read_command
 from gateway.receiver import sending
 from gateway.settings.monthly_file import read_monthly
+from gateway.settings.mqtt import BrokerSettings
 from gateway.settings.shapes import suggest
 from gateway.settings.text import decode, read_bytes
 from gateway.settings.toml_file import read_tables
@@ -71,8 +72,9 @@ def _kind(example: str, needs_id: bool = False) -> Callable[[Callable[..., Field
             way = {each: options.pop(each) for each in ("db", "printing", "wait", "as_json")}
             broker = broker_settings(options)
             name = f"{kind}-{secrets.token_hex(6)}" if name is None else name
-            until = SystemClock().now().replace(microsecond=0) + duration("--expires", expires)
-            fields = {"kind": kind, "id": name, "gateway": gateway, "expires": until}
+            now = SystemClock().now()
+            until = now.replace(microsecond=0) + duration("--expires", expires)
+            fields = {"kind": kind, "id": name, "gateway": gateway, "expires": until, "issued": now}
             made = read_command(fields | own_fields(**options), options.get("file", kind))
             payload = commands.sign(made, read_key(Path(key)))
             if len(payload) > commands.LARGEST:
@@ -85,24 +87,30 @@ def _kind(example: str, needs_id: bool = False) -> Callable[[Callable[..., Field
 
 
 def _deliver(
-    name: str, payload: bytes, broker: Any, db: str | None, printing: bool, wait: str, as_json: bool
+    name: str,
+    payload: bytes,
+    broker: BrokerSettings | None,
+    db: str | None,
+    printing: bool,
+    wait: str,
+    as_json: bool,
 ) -> None:
     if sum(map(bool, (db, broker, printing))) != 1:
         raise InputError("give one of --db, --broker and --print.")
     patience = duration("--wait", wait)
-    if printing:
-        click.echo(payload)
-        return
     if db:
         answer = sending.through_receiver(db, payload, patience)
         answer = answer or ("queued", "the receiver sends it until it is answered or expires")
-    else:
+    elif broker:
         answer = asyncio.run(sending.through_broker(broker, payload, patience))
         if answer is None and patience:
             raise Failure(
                 f"{name}: no answer. The gateway is offline, or does not list this key in "
                 f"command_keys. It may still be applied: to ask again, give --id {name}."
             )
+    else:
+        click.echo(payload)
+        return
     outcome, reason = answer or ("sent", "the broker has taken it")
     result = {"id": name, "outcome": outcome, "reason": reason}
     click.echo(json.dumps(result) if as_json else f"{name}: {outcome}: {reason}")

@@ -10,6 +10,6 @@ CREATE INDEX command_results_by_id ON command_results (id);
 -- The applied commands that change the site.
 CREATE TABLE amendments (
     id TEXT PRIMARY KEY,
-    at INTEGER NOT NULL,
+    at_us INTEGER NOT NULL,
     command TEXT NOT NULL
 ) STRICT;

@@ -130,6 +130,15 @@ def test_the_later_command_wins_even_if_the_clock_fell_back_and_can_be_withdrawn
     assert booked(db, site) == [600]
 
 
+def test_a_change_that_arrives_late_does_not_undo_one_issued_after_it(db, site, send):
+    for name, kwh_per_h, issued in (("second", 650, "00.2"), ("first", 700, "00.1")):
+        change = {"capacity": [{"kwh_per_h": kwh_per_h, "from": "2025-10-01"}]}
+        send(
+            signed("contract", name, point="bakery", issued=f"2026-01-01T04:00:{issued}Z", **change)
+        )
+    assert booked(db, site) == [650]
+
+
 def test_monthly_values_outrank_the_file(db, site, send):
     values = [
         {"month": "2025-11", "kwh_per_m3": "11.3"},

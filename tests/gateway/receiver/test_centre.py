@@ -58,6 +58,8 @@ def test_gaps_and_silence_are_reported(db, storage):
     take(storage, [second])
     assert problems(storage, 3 * HOUR) == []
     assert problems(storage, 4 * HOUR) == ["silent since 2026-01-01 05:00 UTC"]
+    trust.set_trust(storage, GATEWAY, outbox.read_stream(db).public_key, trusted=False)
+    assert problems(storage, 4 * HOUR) == [], "a gateway with no key left is retired"
 
 
 def test_a_new_receiver_asks_for_what_is_kept_and_reports_the_rest_as_lost(db, storage):

@@ -116,7 +116,8 @@ async def test_a_top_up_is_sent_and_answered(store, site, broker, way):
     async with receiver(broker.url, "billing.db") as centre:
         await centre.connected.wait()
         async with uplink(store, broker.url, site=site) as feed:
-            await eventually(lambda: feed.status.connected)
+            await store.write(add_hours, 1)
+            await eventually(lambda: feed.status.last_receipt_age_s is not None)
             first = await asyncio.to_thread(run, line)
             again = await asyncio.to_thread(run, f"{line} --expires 9d --json")
             wrong = await asyncio.to_thread(run, f"{line} --id pay-2 --point bakery", 1)
@@ -128,6 +129,13 @@ async def test_a_top_up_is_sent_and_answered(store, site, broker, way):
 def test_no_answer_is_a_failure_that_says_how_to_ask_again(broker):
     with pytest.raises(Failure, match="give --id pay-1"):
         run(f"{PAY} --amount 5 --broker {broker.url} --wait 100ms")
+
+
+def test_a_command_for_a_mistyped_gateway_is_not_queued():
+    run(f"keys trust bakery-02 {CENTRE_KEY.public}")
+    with pytest.raises(InputError, match='knows no "bakery-01"'):
+        run(f"{PAY} --amount 5 --db billing.db")
+    assert "queued" in run(f"{PAY} --amount 5 --db billing.db --gateway bakery-02 --wait 0")
 
 
 def test_the_report_names_a_gap_and_fails(db):

@@ -8,6 +8,10 @@ from decimal import Decimal
 import pytest
 
 from gateway.feed.amendments import amended
+from gateway.feed.commands import open_signed
+from gateway.feed.messages import Proven, Recovery, proof_claim
+from gateway.feed.obeying import obey
+from gateway.feed.recovery import take_back
 from gateway.receiver import dispatch
 from gateway.receiver.audit import Audit, audit_receiver
 from gateway.receiver.service import Receiver, ReceiverOptions
@@ -114,6 +118,23 @@ async def test_a_restored_or_replaced_database_gets_back_what_it_forgot(
     assert storage.value("SELECT count(*) FROM hours") == 5
     paid = storage.run("SELECT id, amount_pln FROM ledger WHERE entry = 'top-up' ORDER BY id")
     assert [(name, Decimal(amount)) for name, amount in paid] == [("pay-1", 100), ("pay-2", 30)]
+
+
+@pytest.mark.parametrize("spoil", ["amount", "gateway", "key", None])
+def test_only_what_the_gateway_itself_signed_is_taken_back(tmp_path, db, site, spoil):
+    db.execute("SAVEPOINT before")
+    obey(db, site, open_signed(top_up()), START)
+    [entry] = stored_records(db, "ledger")
+    db.execute("ROLLBACK TO before")
+    stream, key = outbox.open_stream(db, START)
+    key = keys.PrivateKey() if spoil == "key" else key
+    proof = key.sign(proof_claim("bakery-02" if spoil == "gateway" else GATEWAY, entry))
+    entry |= {"amount_pln": "900.00"} if spoil == "amount" else {}
+    proven = Proven(record=entry, key=key.public, proof=proof)
+    message = Recovery(stream=stream.name, after=0, through=2, records=[proven, proven])
+    found = take_back(db, site, message, START)
+    assert bool(found.problem) == bool(spoil)
+    assert found.new == len(stored_records(db, "ledger")) == (0 if spoil else 1)
 
 
 @pytest.mark.parametrize("protocol", ["3.1.1", "5"])

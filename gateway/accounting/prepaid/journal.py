@@ -53,6 +53,12 @@ class Journal:
         return self.opening.at if self.opening else None
 
     @property
+    def opening_m3(self) -> Decimal | None:
+        if self.opening and self.opening.total_m3 is not None:
+            return self.opening.total_m3
+        return self.total_at(self.opened) if self.opened else None
+
+    @property
     def through(self) -> datetime | None:
         """Every hour up to here has been charged. None before the first."""
         through = notes.recall(self.db, f"ledger reach of {self.point}", datetime)
@@ -108,9 +114,7 @@ class Journal:
 
     def _checkpoint(self) -> Checkpoint | None:
         account = self.account
-        total_m3 = account.total_m3
-        if total_m3 is None and self.opening:
-            total_m3 = self.opening.total_m3
+        total_m3 = self.opening_m3 if account.total_m3 is None else account.total_m3
         if total_m3 is None:
             return None
         return Checkpoint(account.spent_pln, account.instalments_pln, total_m3)

@@ -56,15 +56,11 @@ def recover(db: Database, site: Site, record: LedgerRecord, now: datetime) -> bo
 
 def carry_over(journal: Journal, now: datetime) -> None:
     """Charges what an earlier ledger had, and the gas between its end and this one's opening."""
-    opening, account = journal.opening, journal.account
     marks = [each for each in _marks(journal) if not journal.opened or each.at < journal.opened]
     if not marks:
         return
     at, checkpoint = marks[-1].at, marks[-1].checkpoint
-    opening_m3 = opening.total_m3 if opening else None
-    if opening_m3 is None and journal.opened:
-        opening_m3 = journal.total_at(journal.opened)
-    spent_pln = checkpoint.spent_pln
+    account, opening_m3, spent_pln = journal.account, journal.opening_m3, checkpoint.spent_pln
     if opening_m3 is not None and opening_m3 > checkpoint.total_m3:
         with suppress(RatingError):
             per_m3 = gross_price(journal.pricing, at) * published_factor(journal.pricing, at)

@@ -45,12 +45,14 @@ class Standing:
         through = journal.through
         self.since = through or journal.opened
         """From when gas has not been charged."""
-        self.base_m3 = self.opening.total_m3 if self.opening and not through else None
-        if self.base_m3 is None and self.since:
-            self.base_m3 = journal.total_at(self.since)
+        self.base_m3 = journal.total_at(through) if through else journal.opening_m3
         polled = notes.recall(db, f"polled total of {point}", Polled)
         self.stored_m3 = polled.total_m3 if polled and polled.base_m3 == self.base_m3 else None
         self._rates: dict[datetime, Rates | RatingError] = {}
+
+    def likely_time(self, now: datetime) -> datetime:
+        """For pricing by a clock that may have fallen back."""
+        return max(now, self.since or self._pricing.contract.start)
 
     def rates(self, at: datetime) -> Rates | RatingError:
         hour = hour_start(at)
@@ -82,7 +84,7 @@ class Standing:
 
     def stored_pln(self, now: datetime) -> Decimal:
         """The balance as far as the database knows it."""
-        return in_grosze(self.exact_pln(self.stored_m3, max(now, self.since or now)))
+        return in_grosze(self.exact_pln(self.stored_m3, self.likely_time(now)))
 
     def offers_emergency(self, balance_pln: Decimal) -> bool:
         is_low = balance_pln < self.settings.low_credit_pln or balance_pln <= 0
@@ -142,8 +144,8 @@ def stored_state(db: Database, site: Site, point: str, now: datetime) -> Prepaid
     """Without the service: as of the last hour, or the last threshold that a poll crossed."""
     settings = settings_of(site, point)
     outlook = Outlook(Journal(db, site, point))
-    now = max(now, outlook.since or now)
-    state = outlook.state(outlook.exact_pln(outlook.stored_m3, now), now)
+    likely = outlook.likely_time(now)
+    state = outlook.state(outlook.exact_pln(outlook.stored_m3, likely), likely)
     return structs.replace(state, protected_until=protected_until(settings.protected, now))
 
 

@@ -31,6 +31,7 @@ ALARMS = (
     "valve-failed",
     "valve-leak",
 )
+_LIKELY_M3_PER_H = Decimal(1000)
 
 
 class PrepaidWatch:
@@ -43,6 +44,7 @@ class PrepaidWatch:
         self._outlook: Outlook | None = None
         self._wrong_codes = 0
         self._seen: tuple[Moment, Outlook] | None = None
+        self._first: Moment | None = None
         self._inputs: object = None
         self._findings: dict[str, Alarm | None] = {}
         self._protection: tuple[datetime, datetime | None] | None = None
@@ -62,6 +64,8 @@ class PrepaidWatch:
         if outlook is None:
             return {}
         self._seen = moment, outlook
+        if self._first is None and moment.total_m3 is not None and moment.resolution_m3:
+            self._first = moment
         # Until the first poll after a start, the last total stored stands in.
         total_m3 = outlook.stored_m3 if moment.total_m3 is None else moment.total_m3
         hour = hour_start(_pricing_time(moment, outlook))
@@ -127,6 +131,7 @@ class PrepaidWatch:
     def _keep(self, db: Database, moment: Moment, base_m3: Decimal | None) -> None:
         journal = Journal(db, self._site, self._point)
         opening = journal.opening
+        moment = moment if opening else self._first_poll(moment)
         at = moment.now.replace(microsecond=0) if moment.time_is_trusted else None
         if opening is None:
             start = journal.pricing.contract.start
@@ -135,6 +140,15 @@ class PrepaidWatch:
             journal.open(Opening(at, opening.total_m3, dated_late=True))
         elif base_m3 is not None and moment.total_m3 is not None:
             keep_polled(db, self._point, Polled(base_m3, moment.total_m3))
+
+    def _first_poll(self, checked: Moment) -> Moment:
+        """An archive read in between may have added an old wrap or exchange to the total."""
+        first, meters = self._first or checked, self._site.file.meters
+        assert first.total_m3 is not None and checked.total_m3 is not None
+        names = self._site.file.points[self._point].meters
+        most_m3_per_h = sum(meters[name].max_m3_per_h or _LIKELY_M3_PER_H for name in names)
+        most_m3 = most_m3_per_h * Decimal(int(checked.steady_s - first.steady_s) + 60) / 3600
+        return first if 0 <= checked.total_m3 - first.total_m3 <= most_m3 else checked
 
     def _may_close(self, moment: Moment, outlook: Outlook, state: PrepaidState) -> bool:
         valve, contract = self._settings.valve, self._site.pricings[self._point].contract
@@ -188,4 +202,6 @@ class PrepaidWatch:
 
 def _pricing_time(moment: Moment, outlook: Outlook) -> datetime:
     """On an untrusted clock, the prices of the last hour charged go on."""
-    return moment.now if moment.time_is_trusted else outlook.since or moment.now
+    return (
+        moment.now if moment.time_is_trusted else outlook.since or outlook.likely_time(moment.now)
+    )

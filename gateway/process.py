@@ -1,37 +1,179 @@
-"""`gasgate run` as a process: it serves a site until it is told to stop."""
+"""`gasgate run` as a process: it serves a site until it is told to stop.
+
+The gateway inside is stopped and started again for a changed site file, a restore or a repair.
+The process and its lock on the data folder outlast all of those.
+"""
 
 import asyncio
 import logging
-import signal
-from contextlib import closing
+import sqlite3
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from functools import partial
 from pathlib import Path
 
-from gateway import status_socket
-from gateway.clock import SystemClock
-from gateway.errors import InputError
-from gateway.service import running
+from gateway import site_changes, status_socket
+from gateway.alarms import Alarm
+from gateway.clock import Clock
+from gateway.errors import Failure
+from gateway.service import Gateway, Options, running
 from gateway.settings.site_watch import SiteWatch
 from gateway.status import live_status
-from gateway.store.database import FILE_NAME
+from gateway.store import damage, files
 from gateway.store.worker import Store
+from gateway.upkeep import space, systemd
+from gateway.upkeep.chores import StorageChores
+from gateway.upkeep.journal import ALWAYS
+from gateway.upkeep.opening import open_store
+from gateway.upkeep.site_files import read_again, read_at_start, serve_page
 
 log = logging.getLogger(__name__)
 
+_WAIT_FOR_FOLDER_S = 1
+_TRY_AGAIN_S = 5
+_SAME_DAMAGE_S = 3600
+_SLOWNESS_OF_REPAIRS = 6
+"""A repair or a migration copies the database, and may take so many times longer than a stall."""
 
-async def serve(path: Path) -> None:
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    files = SiteWatch(path)
-    folder = files.site.data_folder
-    # Once a site is in service, a spoilt monthly file must not stop the measuring.
-    if files.mistakes and not (folder / FILE_NAME).exists():
-        raise InputError(*(each for error in files.mistakes.values() for each in error.mistakes))
-    with closing(Store(folder)) as store:
-        async with (
-            running(files, store, SystemClock()) as gateway,
-            status_socket.serving(folder, partial(live_status, gateway)),
-        ):
-            log.info("Gateway %s is running.", files.site.file.gateway.id)
-            await stop.wait()
+
+class Process:
+    def __init__(self, path: Path, clock: Clock, options: Options | None = None) -> None:
+        self._path = path
+        self._clock = clock
+        self._options = options
+        self._wake = asyncio.Event()
+        self._stopping = self._reloading = self._reopening = False
+        self._sign: str | None = None
+        """Of damage, seen by the gateway that ran last."""
+        self._sign_is_new = False
+        self._doubted_s: float | None = None
+        self._refusal: str | None = None
+        self._began_s = clock.monotonic()
+        self.gateway: Gateway | None = None
+        self.chores: StorageChores | None = None
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
+
+    def reload(self) -> None:
+        self._reloading = True
+        self._wake.set()
+
+    def stalled_s(self) -> float:
+        if self.gateway:
+            return self.gateway.stalled_s
+        return (self._clock.monotonic() - self._began_s) / _SLOWNESS_OF_REPAIRS
+
+    async def run(self) -> None:
+        site_files, in_service = read_at_start(self._path)
+        with files.in_charge(site_files.site.data_folder, _WAIT_FOR_FOLDER_S):
+            proven = site_files
+            while not self._stopping:
+                self._began_s, is_trial = self._clock.monotonic(), site_files is not proven
+                try:
+                    async with self._serving(site_files, in_service and not is_trial) as gateway:
+                        is_trial, in_service = False, True
+                        site_files = await self._attend(gateway)
+                        proven = gateway.files
+                except Exception as error:
+                    if is_trial:
+                        site_files, self._refusal = proven, str(error)
+                    else:
+                        await self._weather(error, site_files)
+        log.info("The gateway has stopped.")
+
+    @asynccontextmanager
+    async def _serving(self, site_files: SiteWatch, lenient: bool) -> AsyncIterator[Gateway]:
+        site = site_files.site
+        async with AsyncExitStack() as stack:
+            store = stack.enter_context(closing(await self._open(site_files)))
+            stack.callback(self._remember_damage, store)
+            gateway = await stack.enter_async_context(
+                running(site_files, store, self._clock, self._options)
+            )
+            chores = StorageChores(gateway, self._reopen)
+            gateway.chores.append(chores)
+            stack.push_async_callback(chores.backing_up.stop)
+            status = status_socket.serving(site.data_folder, partial(live_status, gateway))
+            await stack.enter_async_context(status)
+            await serve_page(gateway, stack, lenient)
+            self._tell_refusal(gateway)
+            log.info("Gateway %s is running.", site.file.gateway.id, extra=ALWAYS)
+            systemd.notify("READY=1", f"STATUS=Gateway {site.file.gateway.id} is running.")
+            self.gateway, self.chores = gateway, chores
+            try:
+                yield gateway
+            finally:
+                self.gateway, self._began_s = None, self._clock.monotonic()
+
+    async def _open(self, site_files: SiteWatch) -> Store:
+        """Damage that shows again soon after a check found none is believed."""
+        now_s, doubted_s = self._clock.monotonic(), self._doubted_s
+        certain = doubted_s is not None and now_s - doubted_s < _SAME_DAMAGE_S
+        now, self._sign_is_new = self._clock.now(), False
+        store = await asyncio.to_thread(open_store, site_files.site, now, self._sign, certain)
+        if self._sign:
+            self._sign, self._doubted_s = None, now_s
+        self._reopening = False
+        return store
+
+    async def _attend(self, gateway: Gateway) -> SiteWatch:
+        """Returns when the gateway must stop, with the files for the next one."""
+        while not self._stopping and not self._reopening:
+            if self._reloading:
+                self._reloading = False
+                if changed := await self._reload(gateway):
+                    return changed
+            else:
+                await self._wake.wait()
+                self._wake.clear()
+        return gateway.files
+
+    async def _reload(self, gateway: Gateway) -> SiteWatch | None:
+        """Returns the new files if the gateway must be started again for them."""
+        try:
+            new = await asyncio.to_thread(read_again, gateway.files.site)
+        except Exception as error:
+            self._refusal = str(error)
+        else:
+            self._refusal = None
+            log.info("%s was read again.", self._path, extra=ALWAYS)
+            if site_changes.needs_restart(gateway.files.site, new.site):
+                return new
+            gateway.reconsider_site(new)
+        self._tell_refusal(gateway)
+        return None
+
+    async def _weather(self, error: Exception, site_files: SiteWatch) -> None:
+        """Returns if it is worth starting again."""
+        if self._sign and self._sign_is_new:
+            return
+        if damage.is_out_of_room(error):
+            space.make_room(site_files.site.data_folder)
+        elif not isinstance(error, files.Busy):
+            if isinstance(error, sqlite3.Error):
+                raise Failure(f"{site_files.site.data_folder}: {error}. Check the card.") from error
+            raise error
+        log.error("The database cannot be opened yet: %s. Trying again.", error)
+        systemd.notify(f"STATUS=The database cannot be opened yet: {error}")
+        self._wake.clear()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._wake.wait(), 0 if self._stopping else _TRY_AGAIN_S)
+
+    def _tell_refusal(self, gateway: Gateway) -> None:
+        alarm = None
+        if refusal := self._refusal:
+            for mistake in refusal.splitlines():
+                log.error("The site stays as it was. %s", mistake, extra=ALWAYS)
+            first = refusal.partition("\n")[0]
+            message = f"The old settings stay in force, but the next start will fail. {first}"
+            alarm = Alarm(message, occasion=first)
+        gateway.board.note({"site-file-refused": alarm})
+
+    def _reopen(self) -> None:
+        self._reopening = True
+        self._wake.set()
+
+    def _remember_damage(self, store: Store) -> None:
+        self._sign, self._sign_is_new = store.damage, True

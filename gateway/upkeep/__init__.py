@@ -1,0 +1,1 @@
+"""What keeps a gateway going for years with nobody on site."""

@@ -1,0 +1,12 @@
+import pytest
+
+from tests.gateway.upkeep.served import Served
+
+
+@pytest.fixture
+async def served(tmp_path, caplog):
+    made = Served(tmp_path)
+    yield made
+    await made.stop()
+    faults = [each for each in caplog.get_records("call") if each.exc_info]
+    assert made.expects_faults or not faults, caplog.handler.format(faults[0])

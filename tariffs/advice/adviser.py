@@ -166,7 +166,7 @@ class _Adviser:
         net_pln = total(each.net_pln for each in statements)
         return Plan(
             group=terms.network.group,
-            sale_group=terms.sale and terms.sale.group,
+            sale_group=terms.sale.group if terms.sale else None,
             kwh_per_h=sum(booking.kwh_per_h for booking in annual) or None,
             short_term=tuple(b for b in bookings if b.product != "annual"),
             fixed_pln=total(each.charges.get("network-fixed", Decimal(0)) for each in statements),
@@ -214,7 +214,9 @@ def _cheapest(plans: Sequence[Plan]) -> Plan:
 def _peak(month: Period, draws: Sequence[Draw]) -> MonthPeak:
     peak = max((d for d in draws if d.measured), key=lambda draw: draw.kwh_per_h, default=None)
     return MonthPeak(
-        month=gas_day(month.start), kwh_per_h=peak and peak.kwh_per_h, at=peak and peak.start
+        month=gas_day(month.start),
+        kwh_per_h=peak.kwh_per_h if peak else None,
+        at=peak.start if peak else None,
     )
 
 

@@ -17,7 +17,7 @@ _LEAST_STEP = Decimal("0.05")
 _UNDONE_WITHIN_S = 1200
 _UNDONE_TEACHES = Decimal("0.1")
 _PRECISE = Decimal("0.05")
-_LONGEST_SPAN_S = 300
+_LONGEST_SPAN_S = Decimal(300)
 _POLL_JITTER = Decimal("0.9")
 
 
@@ -35,7 +35,9 @@ class FlowGauge:
         self._weight_s, self._wander_weight_s = _ZERO, _WANDER_AT_FIRST_S
         self._total_m3: Decimal | None = None
         self._reported: Decimal | None = None
-        self._polled_s = self._changed_s = _ZERO
+        self.polled_s = _ZERO
+        """When the index was last taken into account."""
+        self._changed_s = _ZERO
         self._change_is_timed = False
         self._change_m3 = self._pulse_m3 = _ZERO
         self._held_m3 = self._held_s = _ZERO
@@ -46,18 +48,18 @@ class FlowGauge:
     ) -> None:
         if self._total_m3 is None or total_m3 < self._total_m3:
             self._total_m3, self._pulse_m3 = total_m3, resolution_m3
-            self._polled_s = second
+            self.polled_s = second
             self._count_from(second)
-        elif second - self._polled_s >= self._least_gap_s:
+        elif second - self.polled_s >= self._least_gap_s:
             self._follow_index(second, total_m3 - self._total_m3, resolution_m3)
-            self._total_m3, self._polled_s = total_m3, second
+            self._total_m3, self.polled_s = total_m3, second
         if reported is not None and reported >= 0:
             self._follow_report(reported)
 
     def assume(self, flow: Decimal | None, doubt: Decimal = _ZERO) -> None:
         """Until the index shows better, as after the load has been switched."""
         self.flow, self.doubt, self._weight_s, self._last_step = flow, doubt, _ZERO, None
-        self._count_from(self._polled_s)
+        self._count_from(self.polled_s)
 
     def uncounted_m3(self, second: Decimal) -> Decimal:
         """The part of the next pulse that has flowed already."""
@@ -73,10 +75,10 @@ class FlowGauge:
         span_s = second - self._changed_s
         if change_m3:
             # A corrector shows many decimals, yet may move by a whole pulse of its meter.
-            waited = self._changed_s < self._polled_s
+            waited = self._changed_s < self.polled_s
             slack_m3 = self._pulse_m3 = change_m3 if waited else resolution_m3
             if waited and self._change_is_timed:
-                slack_m3 = change_m3 * (second - self._polled_s) / span_s
+                slack_m3 = change_m3 * (second - self.polled_s) / span_s
             self._change_m3 = change_m3
             self._changed_s, self._change_is_timed = second, True
             self._see(second, change_m3, span_s, slack_m3)
@@ -99,8 +101,8 @@ class FlowGauge:
         elif before is not None and reported != before:
             ordinary = self._ordinary(self.flow)
             if abs(reported - before) > ordinary and abs(reported - self.flow) > ordinary:
-                self._step(self._polled_s, reported, _ZERO, _ZERO)
-                self._count_from(self._polled_s)
+                self._step(self.polled_s, reported, _ZERO, _ZERO)
+                self._count_from(self.polled_s)
 
     def _ordinary(self, flow: Decimal) -> Decimal:
         return _STEP_IN_WANDERS * self.wander + _LEAST_STEP * flow

@@ -74,7 +74,7 @@ def _continued(usage: Usage, sample: Period, until: datetime) -> Usage:
             for at in (sample.start, sample.start + rest, sample.end)
         )
         ahead_m3 = closing + repeats * (closing - opening) + within - opening - last.total_m3
-        index_m3 = last.index_m3 + max(ahead_m3, 0)
+        index_m3 = last.index_m3 + max(ahead_m3, Decimal(0))
         ahead = structs.replace(last, at=until, index_m3=index_m3, estimated=True, kwh_per_m3=None)
         meters[name] = [*rows, ahead] if last.at < until else rows
     return Usage(meters)

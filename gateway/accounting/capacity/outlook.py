@@ -63,6 +63,7 @@ class Outlook:
     def __init__(self, pricing: Pricing, now: datetime, usage: Usage | None = None) -> None:
         month, today = calendar.gas_month(now), calendar.gas_day(now)
         self.period = calendar.month_period(month)
+        self._read_until = usage.last if usage else None
         self.factor: Factor | None = None
         self.overruns: list[Overrun] = []
         self._starts = _stretch_starts(pricing, self.period)
@@ -79,6 +80,10 @@ class Outlook:
             hours = [at for at in (now, now + HOUR) if at in self.period]
             for start in {self.stretch(at) for at in hours}:
                 self._charged[start] = live.charged_excess(pricing, usage, start, today)
+
+    def awaits(self, hour: datetime) -> bool:
+        """Whether the hour is one of this month's that was not stored yet."""
+        return hour in self.period and (self._read_until is None or self._read_until <= hour)
 
     def stretch(self, at: datetime) -> datetime:
         return self._starts[bisect_right(self._starts, at) - 1]

@@ -12,8 +12,10 @@ from tariffs.calendar import FOREVER, HOUR, hour_start
 _ZERO = Decimal(0)
 _MILLISECOND = timedelta(milliseconds=1)
 _BRACKET = timedelta(minutes=5)
+_BRACKET_H = Decimal(5) / 60
 _LONGEST_GAP = 2 * HOUR
 _MEAN_AFTER_S = 60
+_ON_THE_HOUR_S = 5
 
 
 class Projection(Struct, frozen=True, gc=False):
@@ -30,12 +32,20 @@ class Projection(Struct, frozen=True, gc=False):
     flow_m3_per_h: Decimal | None
     wander_m3_per_h: Decimal
     doubt_m3_per_h: Decimal
+    flow_is_old: bool
+    """It is the last hour's: the index has yet to show any of this one."""
 
     @property
     def projected_m3(self) -> Decimal | None:
         if self.flow_m3_per_h is None:
             return None
         return self.so_far_m3 + self.uncounted_m3 + self.flow_m3_per_h * self.left_h
+
+    @property
+    def final_m3(self) -> Decimal:
+        """What the hour came to, if this was its last poll."""
+        is_whole = not self.estimated and self.left_h <= _BRACKET_H
+        return (self.projected_m3 if is_whole else None) or self.proven_m3
 
     def room_m3(self, ceiling_m3: Decimal) -> Decimal:
         """What may yet flow before the pulse that takes the index to the ceiling."""
@@ -67,7 +77,7 @@ class Projector:
     def take(self, moment: Moment, total_m3: Decimal) -> Projection:
         """For a moment whose readings were believed. It may repeat the last poll."""
         second = Decimal(int(moment.steady_s * 1000)).scaleb(-3)
-        if moment.steady_s != self._steady_s or self._poll is None:
+        if self._poll is None or (moment.steady_s, total_m3) != (self._steady_s, self._poll[1]):
             self._steady_s = moment.steady_s
             self.gauge.take(second, total_m3, moment.resolution_m3, moment.flow_m3_per_h)
             if not self._hour <= moment.now < self._hour_end:
@@ -75,7 +85,7 @@ class Projector:
             self._poll = (moment.now, total_m3)
         if moment.hour_start_m3 is not None and self._hour <= moment.now < self._hour_end:
             self._opening = (moment.hour_start_m3, True)
-        return self._project(second, *self._poll, moment.resolution_m3)
+        return self._project(second, *self._poll, moment)
 
     def _open_hour(self, now: datetime, total_m3: Decimal) -> None:
         self._hour = hour_start(now)
@@ -90,13 +100,13 @@ class Projector:
             self._opening = (before_m3 + (total_m3 - before_m3) * share, sure)
 
     def _project(
-        self, second: Decimal, at: datetime, total_m3: Decimal, resolution_m3: Decimal
+        self, second: Decimal, at: datetime, total_m3: Decimal, moment: Moment
     ) -> Projection:
         assert self._first is not None
         gauge, elapsed_s = self.gauge, _seconds(at - self._hour)
         first_at, first_m3 = self._first
         seen_m3 = max(total_m3 - first_m3, _ZERO)
-        doubt = gauge.doubt
+        doubt, resolution_m3 = gauge.doubt, moment.resolution_m3
         if self._opening:
             so_far_m3, sure = max(total_m3 - self._opening[0], _ZERO), self._opening[1]
             if gauge.flow is None and elapsed_s >= _MEAN_AFTER_S:
@@ -116,6 +126,7 @@ class Projector:
             gauge.flow,
             gauge.wander,
             doubt,
+            moment.flow_m3_per_h is None and gauge.polled_s < second - elapsed_s + _ON_THE_HOUR_S,
         )
 
 

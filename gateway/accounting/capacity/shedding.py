@@ -22,9 +22,13 @@ from tariffs.calendar import HOUR
 
 log = logging.getLogger(__name__)
 
+_ZERO = Decimal(0)
 _SHED_AT = Decimal("0.99")
 _RELEASE_AT = Decimal("0.97")
+_PATIENT_WANDERS = 2
+_PATIENT_UNTIL_LEFT_H = Decimal("0.4")
 _READ_BACK_EVERY = timedelta(minutes=1)
+_HOLD_WITHOUT_READINGS = timedelta(minutes=5)
 _ALARM_AFTER_FAILURES = 3
 _SECOND = timedelta(seconds=1)
 
@@ -44,6 +48,7 @@ class Shedder:
         self._switch = self._stored = _Switch(False)
         self._wanted = False
         self._now: datetime | None = None
+        self._blind_since: datetime | None = None
         self._tried_at: datetime | None = None
         self._failures = 0
         self.shedding: bool | None = None
@@ -55,19 +60,23 @@ class Shedder:
         self._wanted = self._switch.shedding
 
     def follow(self, now: datetime, hour: Projection | None, ceiling_m3: Decimal | None) -> None:
-        """With no limit, or no reading in this hour, the site gets its load back."""
+        """With no limit, or for long no reading in this hour, the site gets its load back."""
         self._now, switch = now, self._switch
+        self._blind_since = None if hour else self._blind_since or now
         if switch.at and switch.at > now:
             self._switch = switch = structs.replace(switch, at=now)
         least = self._settings.min_on if switch.shedding else self._settings.min_off
         if switch.at and now - switch.at < least:
             self._wanted = switch.shedding
-        elif hour is None or ceiling_m3 is None:
+        elif hour is None:
+            is_brief = abs(now - (self._blind_since or now)) < _HOLD_WITHOUT_READINGS
+            self._wanted = switch.shedding and is_brief
+        elif ceiling_m3 is None:
             self._wanted = False
         elif switch.shedding:
             self._wanted = not self._may_release(hour, ceiling_m3)
         else:
-            self._wanted = _heads_over(hour, hour.flow_m3_per_h, ceiling_m3 * _SHED_AT)
+            self._wanted = _heads_over(hour, _lasting_flow(hour), ceiling_m3 * _SHED_AT)
 
     async def act(self, outputs: Outputs) -> bool:
         now = self._now
@@ -85,7 +94,7 @@ class Shedder:
         return True
 
     def _may_release(self, hour: Projection, ceiling_m3: Decimal) -> bool:
-        unshed = max(self._switch.unshed_m3_per_h or 0, hour.flow_m3_per_h or 0, Decimal(0))
+        unshed = max(self._switch.unshed_m3_per_h or _ZERO, hour.flow_m3_per_h or _ZERO)
         unshed += hour.wander_m3_per_h
         if _heads_over(hour, unshed, ceiling_m3 * _RELEASE_AT):
             return False
@@ -113,7 +122,9 @@ class Shedder:
         self._failures, self.findings = 0, {"shedding-failed": None}
         if shed != self._switch.shedding:
             log.info("%s: %s.", self._point, "load is shed" if shed else "the load is back")
-            unshed = self._gauge.flow if shed else self._switch.unshed_m3_per_h
+            unshed = self._switch.unshed_m3_per_h
+            if shed:
+                unshed = max((self._gauge.flow or _ZERO) - self._gauge.doubt, _ZERO)
             self._switch = _Switch(shed, now, unshed)
             self._gauge.assume(unshed)
 
@@ -128,6 +139,12 @@ class Shedder:
             self.findings = {"shedding-failed": Alarm(message)}
 
 
-def _heads_over(hour: Projection, flow: Decimal | None, target_m3: Decimal) -> bool:
-    ahead_m3 = max(flow - hour.doubt_m3_per_h, 0) * hour.left_h if flow else 0
+def _lasting_flow(hour: Projection) -> Decimal:
+    """Early in the hour, a rise within the flow's usual wandering is given time to pass."""
+    patience = _PATIENT_WANDERS if hour.left_h > _PATIENT_UNTIL_LEFT_H else 0
+    return (hour.flow_m3_per_h or _ZERO) - patience * hour.wander_m3_per_h
+
+
+def _heads_over(hour: Projection, flow: Decimal, target_m3: Decimal) -> bool:
+    ahead_m3 = max(flow - hour.doubt_m3_per_h, _ZERO) * hour.left_h
     return hour.so_far_m3 + max(hour.uncounted_m3, hour.resolution_m3) + ahead_m3 >= target_m3

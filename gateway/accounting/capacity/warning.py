@@ -22,13 +22,15 @@ def is_expected(hour: Projection, ceiling_m3: Decimal) -> bool:
     flow = hour.flow_m3_per_h
     if hour.so_far_m3 >= ceiling_m3:
         return True
-    if not flow or (flow + hour.wander_m3_per_h) * hour.left_h < (
-        ceiling_m3 - hour.so_far_m3 - hour.uncounted_m3
-    ):
+    if not flow or hour.flow_is_old:
+        return False
+    highest_m3 = hour.so_far_m3 + hour.uncounted_m3 + (flow + hour.wander_m3_per_h) * hour.left_h
+    if highest_m3 < ceiling_m3:
         return False
     room_m3 = hour.room_m3(ceiling_m3)
     time_h = min(room_m3 / flow, hour.left_h)
-    patience = min(max((time_h - _LAST_CALL_H) / (_PATIENT_UNTIL_H - _LAST_CALL_H), 0), 1)
+    spare_h = min(max(time_h, _LAST_CALL_H), _PATIENT_UNTIL_H) - _LAST_CALL_H
+    patience = spare_h / (_PATIENT_UNTIL_H - _LAST_CALL_H)
     wanders = _LAST_CALL_WANDERS + (_PATIENT_WANDERS - _LAST_CALL_WANDERS) * patience
     margin = wanders * hour.wander_m3_per_h + patience * hour.doubt_m3_per_h
     return (flow - margin) * hour.left_h >= room_m3

@@ -48,7 +48,7 @@ class CapacityWatch:
         self._grouped = settings.overrun_group is not None
         self._projector = Projector(max(site.poll(meter) for meter in settings.meters))
         shedding = settings.shedding
-        self._shedder = shedding and Shedder(point, shedding, self._projector.gauge)
+        self._shedder = Shedder(point, shedding, self._projector.gauge) if shedding else None
         self._up_to_peak = shedding is not None and shedding.up_to_peak
         self._note = f"overruns told of {point}"
         self._stored: _Stored | None = None
@@ -60,6 +60,7 @@ class CapacityWatch:
         self._limit: HourLimit | None = None
         self._charged = 0
         self._unstored_peak: tuple[datetime, int] | None = None
+        """The last hour that was polled, and the largest excess as of its end."""
         self._projection: Projection | None = None
         self._warning = HourWarning()
         self._alarms: dict[str, Alarm | None] = {EXPECTED: None, OVERRUN: None}
@@ -157,9 +158,9 @@ class CapacityWatch:
     def _begin_hour(self, now: datetime, stored: _Stored) -> None:
         start = calendar.hour_start(now)
         ended, self._projection = self._projection, None
-        if ended and self._limit and self._outlook:
-            excess = self._limit.power(ended.proven_m3) - self._limit.capacity.kwh_per_h
-            self._unstored_peak = (self._outlook.stretch(ended.hour), max(excess, self._charged))
+        if ended and self._limit:
+            excess = self._limit.power(ended.final_m3) - self._limit.capacity.kwh_per_h
+            self._unstored_peak = (ended.hour, max(excess, self._charged))
         self._hour, self._seen = Period(start, start + HOUR), None
         self._alarms[EXPECTED] = self._alarms[OVERRUN] = None
         for record in self._resumed:
@@ -175,9 +176,9 @@ class CapacityWatch:
             self._outlook = stored.outlook
         outlook, peak = self._outlook, self._unstored_peak
         self._limit, self._charged = outlook.limit(now), outlook.charged_excess(now)
-        if peak and peak[0] == outlook.stretch(now):
+        if peak and outlook.awaits(peak[0]) and outlook.stretch(peak[0]) == outlook.stretch(now):
             self._charged = max(self._charged, peak[1])
-        self._seen, self._unstored_peak = stored, None
+        self._seen = stored
         if self._limit is None:
             self._alarms[EXPECTED] = None
         if untold := [each for each in stored.overruns if each.hour not in self._told]:
@@ -205,7 +206,7 @@ class CapacityWatch:
         if self._shedder is None:
             return dict(findings)
         limit = self._limit
-        ceiling_m3 = limit and limit.cautious_m3
+        ceiling_m3 = limit.cautious_m3 if limit else None
         if limit and self._up_to_peak and self._charged and limit.capacity.cause == "booking":
             ceiling_m3 = limit.cautious_above(self._charged)
         self._shedder.follow(now, self._projection, ceiling_m3)
@@ -215,15 +216,15 @@ class CapacityWatch:
         hour, limit = self._projection, self._limit
         state = CapacityState(
             hour_start=self._hour.start,
-            limit_kwh_per_h=limit and limit.capacity.kwh_per_h,
-            limit_cause=limit and limit.capacity.cause,
-            charged_excess_kwh_per_h=limit and self._charged,
-            shedding=self._shedder and self._shedder.shedding,
+            limit_kwh_per_h=limit.capacity.kwh_per_h if limit else None,
+            limit_cause=limit.capacity.cause if limit else None,
+            charged_excess_kwh_per_h=self._charged if limit else None,
+            shedding=self._shedder.shedding if self._shedder else None,
         )
         if hour is None or (hour.estimated and hour.flow_m3_per_h is None):
             return state
-        factor = self._outlook and self._outlook.factor
-        kwh_per_m3 = factor and factor.kwh_per_m3 * (limit.share if limit else 1)
+        factor = self._outlook.factor if self._outlook else None
+        kwh_per_m3 = factor.kwh_per_m3 * (limit.share if limit else 1) if factor else None
         state = structs.replace(
             state,
             hour_m3=half_up(hour.so_far_m3, 3),

@@ -1,6 +1,6 @@
 """Active alarms in plain words: what has happened, and what to do about it."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import datetime
 from decimal import Decimal
 from string import Formatter
@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from gateway.records import AlarmRecord
 from gateway.web.language import Language, words
+from gateway.web.notation import tied
 
 _LEVELS = ("urgent", "warning", "notice")
 _OF_A_DEVICE, _UNKNOWN = "(device)", "(other)"
@@ -21,9 +22,15 @@ class Told(Struct, frozen=True):
     text: str
 
 
-def told(alarms: Iterable[AlarmRecord], language: Language) -> list[Told]:
+def told(alarms: Sequence[AlarmRecord], language: Language) -> list[Told]:
     """The most pressing first."""
-    found = [_told(each, language) for each in alarms]
+    active = {(each.name, each.point, each.occasion) for each in alarms}
+
+    def is_outdone(alarm: AlarmRecord) -> bool:
+        stronger = words("alarms").get(alarm.name, {}).get("unless", ())
+        return any((name, alarm.point, alarm.occasion) in active for name in stronger)
+
+    found = [_told(each, language) for each in alarms if not is_outdone(each)]
     return sorted(found, key=lambda each: (_LEVELS.index(each.level), each.record.name))
 
 
@@ -36,7 +43,7 @@ def _told(alarm: AlarmRecord, language: Language) -> Told:
     # A sentence is left out where the alarm does not carry its figures.
     fitting = (each for each in sentences if all(figures.get(key) for key in _fields(each)))
     text = " ".join(each.format(**figures) for each in fitting)
-    return Told(alarm, entry["level"], title.format(**figures), text)
+    return Told(alarm, entry["level"], title.format(**figures), tied(text))
 
 
 def _fields(sentence: str) -> list[str]:

@@ -6,7 +6,7 @@ from importlib import resources
 from typing import Any
 
 from gateway.settings.web import LanguageCode
-from gateway.web.notation import ENGLISH, POLISH, SPACE
+from gateway.web.notation import ENGLISH, POLISH, SPACE, tied
 from gateway.web.sentences import Sentences
 
 LANGUAGES: tuple[LanguageCode, ...] = ("pl", "en")
@@ -26,12 +26,12 @@ class Language:
         self.sentences = Sentences(words("sentences"), self.notation, polish=code == "pl")
 
     def say(self, english: str, **values: object) -> str:
-        return self._page.get(english, english).format(**values)
+        return tied(self._page.get(english, english).format(**values))
 
     def name(self, table: str, key: str | None, otherwise: str | None = None) -> str:
         """The words for one of the gateway's own names, as an entry of the ledger."""
         found = words("names")[table].get(key)
-        return str(found[self.code] if found else otherwise or key)
+        return tied(found[self.code]) if found else str(otherwise or key)
 
     def count(self, number: int, noun: str) -> str:
         one, few, many = words("names")["counted"][noun][self.code]

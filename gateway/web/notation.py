@@ -1,5 +1,6 @@
 """Numbers, money and times as Polish and English write them. What is unknown is a dash."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -11,6 +12,12 @@ from tariffs.rounding import half_up
 UNKNOWN = "—"
 SPACE = "\N{NO-BREAK SPACE}"
 Number = Decimal | int | None
+_LOOSE = re.compile(r"(?<=\b[iouwzOUWZ]) |(?<=\d) (?=kWh|m³|min|zł|mies|godz)")
+
+
+def tied(text: str) -> str:
+    """No line may end between a figure and its unit, or after one of Polish's one-letter words."""
+    return _LOOSE.sub(SPACE, text)
 
 
 class Notation(Struct, frozen=True, kw_only=True):
@@ -69,11 +76,9 @@ class Notation(Struct, frozen=True, kw_only=True):
     def days(self, first: date, until: date) -> str:
         """A half-open period, by its first and its last gas day."""
         last = max(first, until - DAY)
-        if first.day == until.day == 1:
-            ends = self.month(first), self.month(last)
-        else:
-            ends = self.day(first), self.day(last)
-        return " – ".join(dict.fromkeys(ends))
+        form = self.month if first.day == until.day == 1 else self.day
+        start, end = form(first), form(last)
+        return end if start == end else f"{start.removesuffix(f' {last.year}')} – {end}"
 
     def period(self, period: Period) -> str:
         first, until = gas_day(period.start), gas_day(period.end)

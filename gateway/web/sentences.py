@@ -11,7 +11,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 
-from gateway.web.notation import SPACE, Notation
+from gateway.web.notation import SPACE, Notation, tied
 
 _PARTS = {
     "n": r"-?\d+(?:\.\d+)?",
@@ -44,7 +44,8 @@ class Sentences:
                 kinds = _MARK.findall(pattern)
                 parts = [self._part(*each) for each in zip(kinds, found.groups(), strict=True)]
                 if None not in parts:
-                    return (polish if self._polish else _MARK.sub("{}", pattern)).format(*parts)
+                    form = polish if self._polish else _MARK.sub("{}", pattern)
+                    return tied(form.format(*parts))
         return None
 
     def formula(self, text: str) -> str:
@@ -54,7 +55,7 @@ class Sentences:
                 unit = _POLISH_UNITS.get(unit, unit)
             return number + SPACE + unit if unit else number
 
-        return _FIGURE.sub(figure, text)
+        return _FIGURE.sub(figure, text).replace(" / ", f"{SPACE}/{SPACE}")
 
     def _part(self, kind: str, text: str) -> str | None:
         match kind:

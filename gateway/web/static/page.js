@@ -26,7 +26,9 @@ function renew(region, fresh) {
 }
 
 async function refresh() {
-  const answer = await fetch(document.body.dataset.source, { signal: AbortSignal.timeout(PATIENCE_MS) });
+  const patience = new AbortController();
+  setTimeout(() => patience.abort(), PATIENCE_MS);
+  const answer = await fetch(document.body.dataset.source, { signal: patience.signal });
   if (answer.status >= 500) throw new Error(answer.statusText);
   const page = new DOMParser().parseFromString(await answer.text(), "text/html");
   const ids = (root) => [...root.querySelectorAll("[data-live]")].map((each) => each.id).join();

@@ -1,7 +1,7 @@
 """What a ledger's entries add up to. No I/O: the same entries always give the same account.
 
-Money is kept in lots, one for each top-up, and the oldest is spent first. Below zero there are no
-lots, and whatever comes in fills the hole before it makes one.
+Money is kept in lots, each with its top-up's factor, and the oldest is spent first. Below zero
+there are no lots, and whatever comes in fills the hole before it makes one.
 """
 
 from datetime import datetime
@@ -83,7 +83,7 @@ def _paid_in(account: Account, record: LedgerRecord, amount: Decimal) -> Account
     lots, left = account.lots, amount + min(account.exact_pln, ZERO)
     if record.entry in SPENDING:  # Given back: it returns to the lot being spent.
         if lots:
-            lots = (replace(lots[0], left_pln=lots[0].left_pln + left), *lots[1:])
+            lots = (_grown(lots[0], left), *lots[1:])
         elif left > 0:
             lots = (Lot(left, account.spent_factor, record.start or record.at),)
         return replace(account, lots=lots)
@@ -91,7 +91,13 @@ def _paid_in(account: Account, record: LedgerRecord, amount: Decimal) -> Account
     account = replace(account, last_factor=factor, ever_credited=True)
     if left <= 0:
         return replace(account, spent_factor=factor)
+    if lots and factor and lots[-1].factor == factor:
+        return replace(account, lots=(*lots[:-1], _grown(lots[-1], left)))
     return replace(account, lots=(*lots, Lot(left, factor, record.at)))
+
+
+def _grown(lot: Lot, by_pln: Decimal) -> Lot:
+    return replace(lot, left_pln=lot.left_pln + by_pln)
 
 
 def _paid_out(account: Account, record: LedgerRecord, amount: Decimal) -> Account:
@@ -103,7 +109,7 @@ def _paid_out(account: Account, record: LedgerRecord, amount: Decimal) -> Accoun
         amount -= lot.left_pln
         spent_factor = lot.factor
     if lots:
-        lots[place] = replace(lots[place], left_pln=lots[place].left_pln - amount)
+        lots[place] = _grown(lots[place], -amount)
     else:
         spent_factor = account.last_factor
     return replace(account, lots=tuple(lots), spent_factor=spent_factor)

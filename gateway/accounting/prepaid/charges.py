@@ -1,4 +1,4 @@
-"""The charges that stored hours call for and the ledger lacks, worked out without writing.
+"""The charges that stored hours call for and the ledger lacks.
 
 Days follow the readings and not the clock, and everything is taken in the order of time. So the
 entries are the same whether the hours came one by one or all at once after an outage.
@@ -8,9 +8,12 @@ from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
 
+from sqlite_utils import Database
+
 from gateway.accounting.prepaid.account import ZERO, after
 from gateway.accounting.prepaid.journal import Journal
 from gateway.accounting.prepaid.rates import rates_in_hour
+from gateway.settings.site import Site
 from gateway.store import ledger, totals
 from gateway.store.ledger import OWN_ID, FactorStep, LedgerRecord
 from tariffs import calendar
@@ -21,6 +24,8 @@ from tariffs.rounding import half_up, to_grosz
 
 
 class DueCharges:
+    """Works them out and writes nothing."""
+
     def __init__(self, journal: Journal, now: datetime) -> None:
         self._journal = journal
         self._now = now
@@ -131,6 +136,20 @@ class DueCharges:
                     until=day.end,
                 )
             )
+
+
+def enter_charges(journal: Journal, now: datetime) -> None:
+    due = DueCharges(journal, now)
+    for draft in due.drafts:
+        journal.enter(draft, now)
+    if due.through:
+        journal.reach(due.through)
+
+
+def charge_hours(db: Database, site: Site, point: str, now: datetime) -> None:
+    """Called after each month of a long batch, it spares its statements working them out again."""
+    if site.file.points[point].prepaid:
+        enter_charges(Journal(db, site, point), now)
 
 
 def charged_period(journal: Journal) -> Period | None:

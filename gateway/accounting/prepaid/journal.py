@@ -12,8 +12,7 @@ from gateway.accounting.prepaid.account import SPENDING, ZERO, Account, after
 from gateway.settings.site import Site
 from gateway.store import indexes, ledger, notes, outbox
 from gateway.store.ledger import Checkpoint, Entry, LedgerRecord
-from tariffs.calendar import HOUR, Period, hour_start
-from tariffs.usage import Usage
+from tariffs.calendar import FOREVER, HOUR, hour_start
 
 
 class Opening(Struct, frozen=True):
@@ -45,8 +44,13 @@ class Journal:
         assert settings is not None
         self.settings = settings
         self.opening = notes.recall(db, f"ledger opening of {point}", Opening)
+        self.answers_from = self.opened or FOREVER
+        """What was spent before this, only an earlier ledger knows."""
         if settings.start:
-            self.opening = Opening(max(settings.start, self.pricing.contract.start))
+            first = ledger.first_hour(db, point)
+            start = max(settings.start, self.pricing.contract.start)
+            self.opening = Opening(max(start, first or start))
+            self.answers_from = max(start, first or FOREVER)
 
     @property
     def opened(self) -> datetime | None:
@@ -72,15 +76,14 @@ class Journal:
         notes.keep(self.db, f"ledger opening of {self.point}", opening)
 
     def total_at(self, at: datetime) -> Decimal | None:
-        """The present meters' stored indexes, summed. None until each has reached that time."""
-        meters = self.site.counted_meters(self.point)
-        spans = [indexes.span(self.db, meter) for meter in meters]
+        """The present meters' stored indexes, summed. None until each has reached that hour."""
         total_m3 = Decimal(0)
-        for meter, span in zip(meters, spans, strict=True):
-            if span is None or span.end < at:
+        for meter in self.site.counted_meters(self.point):
+            span = indexes.span(self.db, meter)
+            row = span and indexes.at(self.db, meter, max(at, span.start))
+            if not row:
                 return None
-            rows = indexes.around(self.db, meter, Period(max(at, span.start), max(at, span.start)))
-            total_m3 += Usage({meter: [row.index for row in rows]}).index_at(meter, at).total_m3
+            total_m3 += row.index.total_m3
         return total_m3
 
     def draft(

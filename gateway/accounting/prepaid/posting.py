@@ -6,7 +6,7 @@ from datetime import date, datetime
 from sqlite_utils import Database
 
 from gateway.accounting.prepaid.account import ZERO
-from gateway.accounting.prepaid.charges import DueCharges
+from gateway.accounting.prepaid.charges import enter_charges
 from gateway.accounting.prepaid.journal import Journal
 from gateway.accounting.prepaid.recovery import carry_over
 from gateway.accounting.stored_usage import stored_statement
@@ -24,15 +24,12 @@ def post(db: Database, site: Site, point: str, now: datetime) -> None:
     if journal.opened is None:
         return
     carry_over(journal, now)
-    due = DueCharges(journal, now)
-    for draft in due.drafts:
-        journal.enter(draft, now)
-    if due.through is None:
+    enter_charges(journal, now)
+    if (through := journal.through) is None:
         return
-    journal.reach(due.through)
     for start, until in ledger.unsquared(db, point, gas_day(journal.opened)):
         # A statement on estimates waits for the hours, which would be charged on top of it.
-        if min(day_start(until), journal.pricing.contract.period.end) <= due.through:
+        if min(day_start(until), journal.pricing.contract.period.end) <= through:
             with suppress(RatingError):  # The books report it, and the next hour tries again.
                 _square(journal, start, until, now)
 

@@ -7,6 +7,7 @@ newest checkpoint from before that opening says what had been spent, and the ind
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
+from decimal import Decimal
 
 from msgspec import Struct
 from sqlite_utils import Database
@@ -17,7 +18,6 @@ from gateway.accounting.prepaid.rates import published_factor
 from gateway.settings.site import Site
 from gateway.store import ledger, notes
 from gateway.store.ledger import OWN_ID, Checkpoint, LedgerRecord
-from tariffs.calendar import FOREVER, wall_text
 from tariffs.errors import RatingError
 from tariffs.live import gross_price
 
@@ -45,7 +45,7 @@ def recover(db: Database, site: Site, record: LedgerRecord, now: datetime) -> bo
     before = journal.account.entries
     if record.entry != "squaring":
         journal.enter(record, now)
-    if record.checkpoint and record.at < (journal.opened or FOREVER):
+    if record.checkpoint and record.at < journal.answers_from:
         mark, marks = _Mark(record.at, record.checkpoint), _marks(journal)
         if mark not in marks:
             marks = sorted([*marks, mark], key=lambda each: each.at)
@@ -56,27 +56,31 @@ def recover(db: Database, site: Site, record: LedgerRecord, now: datetime) -> bo
 
 def carry_over(journal: Journal, now: datetime) -> None:
     """Charges what an earlier ledger had, and the gas between its end and this one's opening."""
-    marks = [each for each in _marks(journal) if not journal.opened or each.at < journal.opened]
-    if not marks:
-        return
-    at, checkpoint = marks[-1].at, marks[-1].checkpoint
-    account, opening_m3, spent_pln = journal.account, journal.opening_m3, checkpoint.spent_pln
-    if opening_m3 is not None and opening_m3 > checkpoint.total_m3:
-        with suppress(RatingError):
-            per_m3 = gross_price(journal.pricing, at) * published_factor(journal.pricing, at)
-            spent_pln += (opening_m3 - checkpoint.total_m3) * per_m3
-    amount_pln = account.carried_pln - in_grosze(spent_pln)
-    debt_pln = account.carried_instalments_pln - checkpoint.instalments_pln
+    account = journal.account
+    marks = [each for each in _marks(journal) if each.at < journal.answers_from]
+    spent_pln = _spent_pln(journal, marks[-1]) if marks else ZERO
+    instalments_pln = marks[-1].checkpoint.instalments_pln if marks else ZERO
+    amount_pln = account.carried_pln - spent_pln
+    debt_pln = account.carried_instalments_pln - instalments_pln
     if amount_pln or debt_pln:
         draft = journal.draft(
             "carried-over",
             f"{OWN_ID}carried:{now:%Y-%m-%dT%H:%M:%SZ}:{account.entries + 1}",
             now,
-            amount_pln + ZERO,
+            amount_pln,
             debt_change_pln=debt_pln or None,
-            reason=f"spent before this database, as known on {wall_text(at, clock=True)}",
+            reason="spent before this database's first reading, by the centre's copy of the ledger",
         )
         journal.enter(draft, now)
+
+
+def _spent_pln(journal: Journal, mark: _Mark) -> Decimal:
+    pricing, opening_m3, spent_pln = journal.pricing, journal.opening_m3, mark.checkpoint.spent_pln
+    if opening_m3 is not None and opening_m3 > mark.checkpoint.total_m3:
+        with suppress(RatingError):
+            per_m3 = gross_price(pricing, mark.at) * published_factor(pricing, mark.at)
+            spent_pln += (opening_m3 - mark.checkpoint.total_m3) * per_m3
+    return in_grosze(spent_pln)
 
 
 def _marks(journal: Journal) -> list[_Mark]:

@@ -23,7 +23,8 @@ from gateway.settings.site import Site
 
 log = logging.getLogger(__name__)
 
-CONFIRMATION_LASTS = timedelta(minutes=1)
+ALARMS = ("valve-failed", "valve-leak")
+_CONFIRMATION_LASTS = timedelta(minutes=1)
 _LOOK_EVERY = timedelta(seconds=30)
 _SILENCES = 3
 
@@ -46,7 +47,7 @@ class ValveControl:
         self._point = point
         self._settings = settings
         self._looked: tuple[datetime, object] | None = None
-        self._started = False
+        self._may_confirm = False
         self._confirmed: datetime | None = None
         self._moved: datetime | None = None
         self._astray: datetime | None = None
@@ -55,15 +56,18 @@ class ValveControl:
         self.findings: dict[str, Alarm | None] = {}
         """Empty until the valve has been looked at, so that a restart clears no alarm."""
 
+    def notice(self, order: Order, now: datetime) -> None:
+        """After every refresh, so that a confirmation's time runs from when it was given."""
+        if order.position != "confirmed":
+            self._confirmed, self._may_confirm = None, True
+        elif self._may_confirm:
+            self._confirmed, self._may_confirm = now, False
+
     async def act(self, outputs: Outputs, situation: Situation) -> bool:
         """Returns whether it stored anything."""
         order, now = situation.standing.order, situation.moment.now
         assert order is not None
-        if order.position != "confirmed":
-            self._confirmed = None
-        elif self._started:
-            self._confirmed = self._confirmed or now
-        self._started = True
+        self.notice(order, now)
         self._moved = self._moved or now
         if not self._is_time_to_look(order, situation):
             return False
@@ -121,7 +125,6 @@ class ValveControl:
         is_closed = not (seen.coil_open or seen.is_open)
         self._judge(is_closed, now, "The valve should be closed, but reads open.")
         if await self._button_pressed(outputs, situation.has_credit):
-            self._confirmed = now
             return replace(order, position="confirmed")
         return replace(order, seen_closed=order.seen_closed or is_closed)
 
@@ -138,7 +141,7 @@ class ValveControl:
         return Order()
 
     def _is_confirmed(self, now: datetime) -> bool:
-        return self._confirmed is not None and abs(now - self._confirmed) <= CONFIRMATION_LASTS
+        return self._confirmed is not None and abs(now - self._confirmed) <= _CONFIRMATION_LASTS
 
     def _judge(self, as_ordered: bool, now: datetime, complaint: str) -> None:
         if as_ordered:

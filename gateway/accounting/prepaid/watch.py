@@ -6,6 +6,7 @@ from decimal import Decimal
 from msgspec import structs
 from sqlite_utils import Database
 
+from gateway.accounting.prepaid import valve_control
 from gateway.accounting.prepaid.journal import Journal, Opening
 from gateway.accounting.prepaid.protection import protected_until
 from gateway.accounting.prepaid.refusal import settings_of
@@ -20,7 +21,7 @@ from tariffs.calendar import hour_start
 from tariffs.errors import RatingError
 from tariffs.events import MeterFault
 
-ALARMS = (
+_OWN_ALARMS = (
     "low-credit",
     "no-credit",
     "emergency-credit",
@@ -28,9 +29,8 @@ ALARMS = (
     "code-guessing",
     "valve-closed",
     "valve-armed",
-    "valve-failed",
-    "valve-leak",
 )
+ALARMS = _OWN_ALARMS + valve_control.ALARMS
 _LIKELY_M3_PER_H = Decimal(1000)
 
 
@@ -64,6 +64,8 @@ class PrepaidWatch:
         if outlook is None:
             return {}
         self._seen = moment, outlook
+        if self._valve and outlook.order:
+            self._valve.notice(outlook.order, moment.now)
         if self._first is None and moment.total_m3 is not None and moment.resolution_m3:
             self._first = moment
         # Until the first poll after a start, the last total stored stands in.
@@ -173,7 +175,7 @@ class PrepaidWatch:
     def _alarms(
         self, state: PrepaidState, outlook: Outlook, hour: datetime
     ) -> dict[str, Alarm | None]:
-        found: dict[str, Alarm | None] = dict.fromkeys(ALARMS[:-2] if self._valve else ALARMS)
+        found: dict[str, Alarm | None] = dict.fromkeys(_OWN_ALARMS if self._valve else ALARMS)
         figures = structs.asdict(state)
         names = ("balance_pln", "left_m3", "days_left")
         details = {name: f"{figures[name]:f}" for name in names if figures[name] is not None}

@@ -33,8 +33,8 @@ class Customer:
         self._ids = itertools.count()
         (rig.folder / "monthly.csv").write_text(MONTHLY)
 
-    def write_site(self, prepaid="", terms=TERMS, more=""):
-        self.rig.write_site(f"terms = [{terms}]\n{more}\n[points.plant.prepaid]\n{prepaid}\n")
+    def write_site(self, prepaid="", terms=TERMS):
+        self.rig.write_site(f"terms = [{terms}]\n[points.plant.prepaid]\n{prepaid}\n")
 
     async def do(self, action, *arguments, **options):
         gateway = self.rig.gateway

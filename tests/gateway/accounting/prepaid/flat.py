@@ -41,22 +41,24 @@ def grosze(amount):
 class Flat:
     """Its books with no service: indexes go straight in, and are settled as the service would."""
 
-    def __init__(self, folder, prepaid="", terms=TERMS, start=START, opens=None, index_m3=1000):
+    def __init__(
+        self, folder, prepaid="", terms=TERMS, start=START, opens=None, index_m3=1000, more=""
+    ):
         folder.mkdir(exist_ok=True)
         self.path = folder / "site.toml"
         (folder / "monthly.csv").write_text(MONTHLY)
         self.now, self.index_m3 = start, Decimal(index_m3)
         self._opens = opens or start
-        self.write_site(prepaid, terms)
+        self.write_site(prepaid, terms, more)
         self.db = open_database(self.site.data_folder)
         self.store({start: self.index_m3})
 
-    def write_site(self, prepaid="", terms=TERMS):
+    def write_site(self, prepaid="", terms=TERMS, more=""):
         self.path.write_text(
             '[gateway]\nid = "block"\n[buses.yard]\ntcp = "127.0.0.1:1"\n'
             '[meters.m]\nbus = "yard"\nprofile = "gasgate-corrector"\naddress = 1\n'
             f'[points.flat]\nmeters = ["m"]\nmonthly = "monthly.csv"\nterms = [{terms}]\n'
-            f"[points.flat.prepaid]\nfrom = {self._opens.isoformat()}\n{prepaid}\n"
+            f"{more}\n[points.flat.prepaid]\nfrom = {self._opens.isoformat()}\n{prepaid}\n"
         )
         self.site = load_site(self.path)
 

@@ -138,6 +138,22 @@ def test_each_revision_of_a_statement_is_squared_once(flat):
     assert abs(500 - statement.gross_pln - 2 * M3 - flat.balance) <= D("0.01")
 
 
+def test_a_period_that_settles_several_months_is_squared_too(make_flat):
+    flat = make_flat(terms=WITH_FEE, more="billing_months = 2", start=utc(2026, 1, 29, 5))
+    flat.top_up(900)
+    flat.use_until(utc(2026, 3, 1, 5), "0.173")
+    assert len(flat.entries("squaring")) == 3
+    assert flat.balance == 900 - flat.statement(JANUARY, MARCH).gross_pln
+
+
+def test_nothing_is_charged_after_the_contract_ends(make_flat):
+    flat = make_flat(more="until = 2026-01-15")
+    flat.top_up(100)
+    flat.use(*["0.5"] * 30)
+    # 10 m³ are 112 kWh: 22.40 + 12.52 net.
+    assert flat.balance == 100 - D("42.95")
+
+
 def test_history_from_before_the_ledger_is_neither_charged_nor_repriced(make_flat):
     flat = make_flat(start=utc(2026, 1, 31, 5), opens=utc(2026, 2, 28, 5))
     flat.use_until(utc(2026, 2, 28, 5), 1)

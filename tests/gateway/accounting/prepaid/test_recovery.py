@@ -5,7 +5,7 @@ import msgspec
 from gateway.accounting.prepaid import credit
 from gateway.accounting.prepaid.recovery import is_recoverable, recover
 from gateway.store.database import transaction
-from tests.gateway.accounting.prepaid.flat import M3, grosze, utc
+from tests.gateway.accounting.prepaid.flat import M3, START, grosze, utc
 
 KEYS = "debt_per_day_pln = 1\ndebt_percent_of_top_up = 10"
 
@@ -63,6 +63,18 @@ def test_a_top_up_made_before_any_gas_is_a_checkpoint_too(make_flat):
     new = make_flat(start=lost.now, index_m3=lost.index_m3)
     hand_back(lost, new)
     assert new.balance == lost.balance
+
+
+def test_a_stated_start_that_the_new_archive_does_not_reach_frees_no_gas(make_flat):
+    lost = make_flat()
+    lost.top_up(100)
+    lost.use(5, 5)
+    new = make_flat(opens=START, start=lost.now, index_m3=lost.index_m3)
+    lost.use(1)
+    lost.top_up(20)
+    hand_back(lost, new)
+    new.use(1)
+    assert abs(new.balance - (120 - 11 * M3)) <= D("0.01")
 
 
 def test_hourly_use_is_not_asked_for(flat):

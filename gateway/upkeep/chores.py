@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from gateway.alarms import Alarm, Findings
 from gateway.service import Gateway
-from gateway.store import damage, restoring
+from gateway.store import damage, outbox, restoring
 from gateway.store.database import RESTORE_NAME
 from gateway.upkeep import retention, space
 from gateway.upkeep.backing_up import BackingUp
@@ -24,7 +24,7 @@ class StorageChores:
         self._data = gateway.site.data_folder
         self._restore = self._data / RESTORE_NAME
         self._started_s = self._look_s = gateway.time.monotonic()
-        self._drop_s = self._started_s + 3600
+        self._daily_s = self._started_s
         self._error: Exception | None = None
         self.backing_up = BackingUp(gateway)
 
@@ -43,8 +43,8 @@ class StorageChores:
             if self._damage_is_old_news(now_s):
                 findings["database-damaged"] = None
             if error is None:
+                await self._do_daily_work(now_s)
                 self.backing_up.begin_if_due()
-                await self._drop_old(now_s)
         return findings
 
     def _damage_is_old_news(self, now_s: float) -> bool:
@@ -56,9 +56,11 @@ class StorageChores:
         is_gone = aside and not (restoring.set_aside_folder(self._data) / aside).exists()
         return bool(is_gone) or now_s - self._started_s >= _DAMAGE_ALARM_LASTS_S
 
-    async def _drop_old(self, now_s: float) -> None:
-        if now_s >= self._drop_s and (now := self._gateway.time.stamp()):
-            self._drop_s = now_s + _DAY_S
+    async def _do_daily_work(self, now_s: float) -> None:
+        """Opening the stream makes the gateway's key, which the first backup must hold."""
+        if now_s >= self._daily_s and (now := self._gateway.time.stamp()):
+            self._daily_s = now_s + _DAY_S
+            await self._gateway.store.write(outbox.open_stream, now)
             await self._gateway.store.write(retention.drop_old, now)
 
 

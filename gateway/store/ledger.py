@@ -101,12 +101,13 @@ def entries(
 ) -> list[LedgerRecord]:
     """In the order of entry. A charge belongs to the period that it is for."""
     values: list[object] = [point]
-    where = ""
+    rest = "ORDER BY number"
     if period:
-        where = "AND coalesce(start, at) >= ? AND coalesce(start, at) < ?"
+        # The plus keeps SQLite from walking the whole point in order of number.
+        rest = "AND coalesce(start, at) >= ? AND coalesce(start, at) < ? ORDER BY +number"
         values += _ends(period)
     values.append(-1 if newest is None else newest)
-    return _select(db, f"{where} ORDER BY number DESC LIMIT ?", values)[::-1]
+    return _select(db, f"{rest} DESC LIMIT ?", values)[::-1]
 
 
 def charges(db: Database, point: str, period: Period) -> list[LedgerRecord]:

@@ -14,6 +14,7 @@ CREATE TABLE ledger (
 ) STRICT;
 
 CREATE INDEX ledger_by_start ON ledger (point, start, volume_m3);
+CREATE INDEX ledger_by_time ON ledger (point, coalesce(start, at));
 CREATE INDEX ledger_factors ON ledger (point, number) WHERE changes_factor;
 
 CREATE TRIGGER ledger_never_changes BEFORE UPDATE ON ledger

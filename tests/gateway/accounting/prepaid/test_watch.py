@@ -124,6 +124,23 @@ async def test_a_wild_reading_does_not_move_the_balance(rig, customer):
     assert customer.state.balance_pln == 100
 
 
+@SOURCES
+@pytest.mark.parametrize("fault", ["zero", "silent", "power-off", "exchange", "late-record"])
+async def test_a_meters_fault_never_charges_gas_that_was_not_taken(rig, customer, profile, fault):
+    meter = rig.add_meter(2, profile=profile, poll="5m").meter
+    customer.write_site()
+    await rig.start()
+    await customer.top_up(100)
+    await rig.run(minutes=82)
+    meter.faults.inject(fault, lasting=None if fault == "exchange" else 2 * HOUR)
+    for _ in range(50):
+        await rig.run(minutes=5)
+        true_pln = grosze(100 - (meter.index_at(rig.clock.now()) - meter.index_at(START)) * M3)
+        assert true_pln <= customer.state.balance_pln <= 100
+    # The last poll is two minutes old, and an exchange hides the gas between two polls.
+    assert customer.state.balance_pln - true_pln < D("0.25") * M3
+
+
 async def test_on_an_untrusted_clock_top_ups_and_gas_both_count(rig, customer):
     rig.add_meter(3, profile="polled-only.toml")
     customer.write_site()

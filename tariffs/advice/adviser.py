@@ -1,6 +1,6 @@
 """Finds each group's cheapest bookings, and has the rating function price them month by month."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -16,7 +16,7 @@ from tariffs.errors import RatingError
 from tariffs.factor import period_factor
 from tariffs.groups import Customer
 from tariffs.power import Draw
-from tariffs.pricing import Pricing
+from tariffs.pricing import Choice, Pricing
 from tariffs.rating import rate
 from tariffs.rounding import half_up
 from tariffs.statement import total
@@ -74,26 +74,22 @@ class _Adviser:
         self._current_pln: Decimal | None = None
 
     def advise(self, shortest: Shortest) -> Advice:
-        pricing, network = self._pricing, self._pricing.network_at(self._last_change)
-        if network is None:
-            raise RatingError(
-                f"point {pricing.point} has no network tariff, which is what charges for capacity: "
-                "add `network` to its terms"
-            )
-        draws = self._draws(pricing)
-        if not any(draw.measured for month in draws for draw in month) and not network.group.small:
-            raise RatingError(
-                f"point {pricing.point} has no hourly readings {self._period}, and capacity is "
-                "judged by the hour: give a file of hours, such as the recorder's or the operator's"
-            )
+        pricing, draws = self._pricing, self._draws(self._pricing)
+        hourly = any(draw.measured for month in draws for draw in month)
+        network = self._network(hourly)
         current = self._plan(pricing)
         self._current_pln = current.net_pln
         peaks = [_peak(month, each) for month, each in zip(self._months, draws, strict=True)]
         highest = max((draw.kwh_per_h for month in draws for draw in month), default=0)
-        usable, annuals, bests = self._search(highest, shortest)
-        best = _cheapest(bests or [current])
-        if not bests:
-            self._warnings.append("no group of the tariff fits the point: check its terms")
+        fitting = options(pricing, self._period, self._customer(), highest)
+        candidates = (option for option in fitting if hourly or not option.by_capacity)
+        usable, annuals, bests = self._search(candidates, shortest)
+        best = _cheapest([current, *bests])
+        if all(plan.saving_pln < 0 for plan in bests):
+            self._warnings.append(
+                "nothing that fits the tariff's groups is as cheap as the present terms: check "
+                "that the point still qualifies for them"
+            )
         self._warnings += cautions.about_readings(pricing, self._usage, self._months, self._today)
         self._warnings += cautions.about_contract(pricing, self._period)
         self._warnings += cautions.about_plan(network, current, best)
@@ -112,11 +108,32 @@ class _Adviser:
             warnings=tuple(self._warnings),
         )
 
+    def _network(self, hourly: bool) -> Choice:
+        """Refuses a point on which no advice can be given."""
+        point, network = self._pricing.point, self._pricing.network_at(self._last_change)
+        if network is None:
+            raise RatingError(
+                f"point {point} has no network tariff, which is what charges for capacity: "
+                "add `network` to its terms"
+            )
+        if network.group.entry:
+            raise RatingError(
+                f"point {point} is an entry point ({network}), which has no overrun charge to "
+                "weigh its capacity against: book what it is to carry"
+            )
+        if not hourly and not network.group.small:
+            raise RatingError(
+                f"point {point} has no hourly readings {self._period}, and capacity is judged by "
+                "the hour: give a file of hours, such as the recorder's or the operator's"
+            )
+        return network
+
     def _search(
-        self, highest: int, shortest: Shortest
+        self, candidates: Iterable[Option], shortest: Shortest
     ) -> tuple[list[Option], list[Plan], list[Plan]]:
+        """Those that can be priced, with the best annual plan and the best of all in each."""
         usable, annuals, bests = [], [], []
-        for option in options(self._pricing, self._period, self._customer(), highest):
+        for option in candidates:
             try:
                 annual, best = self._best_in(option, shortest)
             except RatingError as error:

@@ -48,6 +48,8 @@ def about_contract(pricing: Pricing, period: Period) -> Iterator[str]:
 
 
 def about_plan(network: Choice, current: Plan, best: Plan) -> Iterator[str]:
+    if best == current:
+        return
     if best.overrun_months:
         yield (
             f"the advice accepts overruns in {best.overrun_months} of the months, as cheaper than "
@@ -58,5 +60,3 @@ def about_plan(network: Choice, current: Plan, best: Plan) -> Iterator[str]:
     hold = network.tariff.lowered_capacity
     if hold and best.kwh_per_h and current.kwh_per_h and best.kwh_per_h < current.kwh_per_h:
         yield f"a lowered capacity holds for at least {hold.months} months (pt {hold.clause})"
-    if best.saving_pln < 0:
-        yield "the present terms cost less than any that are searched, or that the tariff admits"

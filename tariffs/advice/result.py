@@ -45,6 +45,7 @@ class Advice(Struct, frozen=True, kw_only=True):
     until: date
     current: Plan
     best: Plan
+    """The present terms, if nothing beats them."""
     best_annual: Plan
     """The best with no short-term booking."""
     saving_pln: Decimal

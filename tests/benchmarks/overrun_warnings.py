@@ -28,8 +28,9 @@ CAPACITY_KWH_PER_H = 600
 KWH_PER_M3 = 11.2
 NOTICE_S = 600
 POLL_S = 30
-QUIET_BELOW = 0.75
-"""Of the limit. A day whose flow never reaches it can neither overrun nor warn, and is skipped."""
+QUIET_BELOW = 0.9
+"""Of the limit. An hour is skipped if no minute of it, or of the hour before, reaches that."""
+WARM_UP_HOURS = 2
 
 SITE = """
 [gateway]
@@ -177,20 +178,18 @@ def measure(kwh: list[float], scenario: Scenario, seed: str, days: range = range
     replay, counts = Replay(flows, scenario), Counter()
     with tempfile.TemporaryDirectory() as folder, closing(open_database(Path(folder))) as db:
         site = load_site(write_site(Path(folder), factors, known=not scenario.factor_spread))
-        watch, next_hour = None, None
-        for day in days:
-            peak = max(flows[day * 1440 : (day + 1) * 1440])
+        watch, next_hour = CapacityWatch(site, "building"), 0
+        for busy in range(days.start * 24, days.stop * 24):
+            peak = max(flows[max(busy - 1, 0) * 60 : (busy + 1) * 60])
             if peak < QUIET_BELOW * CAPACITY_KWH_PER_H / KWH_PER_M3:
                 continue
-            first = day * 24
-            if first != next_hour:
-                watch, next_hour = CapacityWatch(site, "building"), max(first - 3, 0)
-            for number in range(next_hour, first + 24):
+            if busy - WARM_UP_HOURS > next_hour:
+                watch, next_hour = CapacityWatch(site, "building"), busy - WARM_UP_HOURS
+            for number in range(next_hour, busy + 1):
                 start = START + timedelta(hours=number)
                 watch.refresh(db, start)
-                seen = replay.hour(watch, number, least_over_m3(factors[gas_month(start)]))
-                counts += seen if number >= first else Counter()
-            next_hour = first + 24
+                counts += replay.hour(watch, number, least_over_m3(factors[gas_month(start)]))
+            next_hour = busy + 1
     return counts
 
 

@@ -122,9 +122,7 @@ class Shedder:
         self._failures, self.findings = 0, {"shedding-failed": None}
         if shed != self._switch.shedding:
             log.info("%s: %s.", self._point, "load is shed" if shed else "the load is back")
-            unshed = self._switch.unshed_m3_per_h
-            if shed:
-                unshed = max((self._gauge.flow or _ZERO) - self._gauge.doubt, _ZERO)
+            unshed = self._gauge.flow if shed else self._switch.unshed_m3_per_h
             self._switch = _Switch(shed, now, unshed)
             self._gauge.assume(unshed)
 

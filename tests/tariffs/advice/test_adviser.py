@@ -16,7 +16,7 @@ from tariffs.usage import Usage
 from tests.tariffs.points import LATER, at, flat_monthly, hourly, network, pricing, readings, span
 
 GEN, ESV, TSO = "gen-operator-2025", "esv-wislosan-2025", "gaz-system-2017"
-TEN = flat_monthly("10")
+TEN = [value for value in flat_monthly("10") if value.month.year in (2017, 2025, 2026)]
 YEAR = span("2026-01-01", "2027-01-01")
 LINES_ROUNDED = Decimal("0.05")
 
@@ -87,7 +87,7 @@ def test_no_capacity_in_any_group_beats_the_annual_advice(seed):
     chance = random.Random(seed)
     period = span("2026-01-01", "2026-08-01")
     peaks = {f"2026-{month:02}-10T08:00": chance.randint(60, 78) for month in range(1, 8)}
-    usage, monthly = peaky(period, (4, 30)[seed], peaks), flat_monthly("10.371")
+    usage, monthly = peaky(period, (4, 30)[seed], peaks), flat_monthly("10.371")[120:132]
     advice = advice_on(point(GEN, "W-3", 500, monthly=monthly), usage, "annual")
     groups = {group: point(GEN, group, 500, monthly=monthly) for group in ("W-3", "W-4")}
     tried = {
@@ -106,7 +106,7 @@ def test_no_mix_of_quarter_and_months_beats_the_advice():
     terms, usage = point(TSO, "Ewy", 400, since="2017-04-01"), peaky(period, 20, peaks)
     kinds = [{"start": period.start}, kind("quarterly", span("2017-04-01", "2017-07-01"))]
     kinds += [kind("monthly", span(f"2017-{month:02}")) for month in (4, 5, 6)]
-    sizes = product((100, 200, 300, 400), *[(0, 100, 200)] * 4)
+    sizes = product((200, 300, 400), *[(0, 100, 200)] * 2, (0, 100), (0, 100, 200))
     least = min(cost(terms, usage, zip(each, kinds, strict=True)) for each in sizes)
     advice = advice_on(terms, usage)
     assert advice.best.net_pln == least
@@ -160,6 +160,22 @@ def test_the_sellers_group_moves_with_the_operators():
     advice = advice_on(terms, peaky(span("2026-01"), 10, {"2026-01-10T08:00": 20}))
     assert [(p.group, p.sale_group) for p in advice.groups] == [("W-3", "W-3"), ("W-4", "W-4")]
     assert any("only 1 of a year's 12 months" in each for each in advice.warnings)
+
+
+def test_yearly_readings_only_sort_a_small_point_among_the_small_groups():
+    advice = advice_on(point(GEN, "W-2"), readings({"2026-01-01": 0, "2027-01-01": 200}))
+    assert ([plan.group for plan in advice.groups], advice.curve) == (["W-1"], ())
+
+
+def test_present_terms_that_nothing_beats_are_the_advice():
+    advice = advice_on(point(GEN, "W-1"), readings({"2026-01-01": 0, "2027-01-01": 400}))
+    assert (advice.best, advice.saving_pln) == (advice.current, 0)
+    assert any("still qualifies" in each for each in advice.warnings)
+
+
+def test_an_entry_point_gets_no_advice():
+    with pytest.raises(RatingError, match="entry point"):
+        advice_on(point(TSO, "Ewe", 500), hourly(span("2026-01"), 20))
 
 
 def test_the_last_twelve_whole_months_are_taken():

@@ -36,6 +36,10 @@ def coarse_recorder(meter):
     return Recorder(meter, pulse_m3=Decimal(1))
 
 
+def heavy(at):
+    return shape("boiler-house", seed=4)(at) * Decimal("3.3")
+
+
 def restless(at):
     return shape("boiler-house", seed=3)(at) * Decimal("2.5")
 
@@ -47,8 +51,9 @@ def restless(at):
         (by_minute({0: 50, 25: 100, 150: 70}), {"profile": "polled-only.toml"}),
         (90, {"kind": coarse_recorder, "keys": "pulse_m3 = 1", "poll": "20s"}),
         (restless, {}),
+        (heavy, {"kind": coarse_recorder, "keys": "pulse_m3 = 1", "poll": "30s"}),
     ],
-    ids=["steady", "steps", "coarse-pulses", "restless"],
+    ids=["steady", "steps", "coarse-pulses", "restless", "heavy"],
 )
 async def test_the_overrun_does_not_happen_and_most_of_the_capacity_is_used(rig, flow, meter):
     unit = rig.add_meter(flow, **meter)

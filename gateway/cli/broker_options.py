@@ -17,9 +17,9 @@ DB_HELP = "The receiver's database: a file, or postgresql://USER@HOST/NAME."
 
 _OPTIONS = (
     click.option("--broker", metavar="URL", help="mqtts://HOST:PORT, or mqtt://HOST:PORT."),
-    click.option("--protocol", type=click.Choice(["3.1.1", "5"]), default="3.1.1", help="MQTT's."),
+    click.option("--protocol", type=click.Choice(["3.1.1", "5"]), default="3.1.1", help="Of MQTT."),
     click.option("--username", help=f"Its password is in {PASSWORD_VARIABLE}, or in a file."),
-    click.option("--password-file", metavar="FILE"),
+    click.option("--password-file", metavar="FILE", help="Its first line is the password."),
     click.option("--ca-file", metavar="FILE", help="Who vouches for the broker."),
     click.option("--certificate-file", metavar="FILE", help="Our TLS certificate."),
     click.option("--certificate-key-file", "key_file", metavar="FILE", help="Its private key."),

@@ -66,8 +66,10 @@ def show(file: Path, as_json: bool) -> None:
         _print(keys.read_key(file).public, as_json)
         return
     folder = load_site(file).data_folder
-    with closing(open_database(folder)) as db, transaction(db):
-        _print(keys.gateway_key(folder)[0].public, as_json)
+    if not (folder / keys.GATEWAY_KEY_FILE).exists():
+        with closing(open_database(folder)) as db, transaction(db):
+            keys.gateway_key(folder)
+    _print(keys.read_key(folder / keys.GATEWAY_KEY_FILE).public, as_json)
 
 
 @command.command()

@@ -26,8 +26,18 @@ from gateway.store.chain import Fields
 @click.option("--share", metavar="GROUP", help="Share the load with this group's receivers.")
 @click.option("--gateway", "gateways", multiple=True, help="Listen to no other. Repeatable.")
 @click.option("--known-only", is_flag=True, help="Trust no key but by `gasgate keys trust`.")
-@click.option("--silent-after", default="3h", show_default=True, help="With no record.")
-@click.option("--repeat-commands", default="1m", show_default=True, help="Until answered.")
+@click.option(
+    "--silent-after",
+    default="3h",
+    show_default=True,
+    help="Report a gateway that sends no record for this long.",
+)
+@click.option(
+    "--repeat-commands",
+    default="1m",
+    show_default=True,
+    help="How often an unanswered command goes again.",
+)
 @click.option("--report", "reporting", is_flag=True, help="Show the fleet's state, and end.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report, or each new record.")
 def command(db: str, reporting: bool, as_json: bool, **given: Any) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import random
 import tracemalloc
 from datetime import timedelta
@@ -200,6 +201,7 @@ async def test_the_uplink_is_down_for_weeks(tmp_path, store):
         tracemalloc.start()
         try:
             await live(2 * week)
+            gc.collect()
             grown, _ = tracemalloc.get_traced_memory()
         finally:
             tracemalloc.stop()

@@ -28,7 +28,7 @@ Finding = tuple[str, str]
 
 def booking_warnings(pricing: Pricing) -> Iterator[Finding]:
     for number, booking in enumerate(pricing.contract.capacity):
-        for check in (_shape, _connection, _commissioning, _level):
+        for check in (_shape, _connection, _commissioning, _one_level, _level):
             yield from ((f"capacity[{number}]", text) for text in check(pricing, booking))
     yield from (("capacity", text) for text in broken_holds(pricing, pricing.contract.period))
     for number, event in enumerate(pricing.contract.events):
@@ -110,6 +110,12 @@ def _commissioning(pricing: Pricing, booking: Booking) -> Iterator[str]:
         yield f"{network.tariff.id} allows {months} months of commissioning, unless it agreed more"
     if rule.ceiling == "connection" and not pricing.contract.connection_kwh_per_h:
         yield "give the point's connection_kwh_per_h: without it no overrun can be told"
+
+
+def _one_level(pricing: Pricing, booking: Booking) -> Iterator[str]:
+    alongside = (b for b in pricing.contract.capacity if b.period.overlap(booking.period))
+    if booking.level and any(b.level and b.level < booking.level for b in alongside):
+        yield "another interruptible booking has another level, but a point can have only one"
 
 
 def _level(pricing: Pricing, booking: Booking) -> Iterator[str]:

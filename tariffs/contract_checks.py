@@ -4,6 +4,7 @@ Each finding pairs a key within the point's table with a message. A mistake woul
 statement; a warning would not.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -25,7 +26,15 @@ from tariffs.limits import commissioning_ceiling
 from tariffs.pricing import NETWORK_SIDES, NetworkSide, Pricing
 from tariffs.statement_warnings import price_warnings, terms_warnings
 
-_ONE_AT_A_TIME = (events.Allocation, events.Analysis, events.MeterFault, events.Odorisation)
+_ONE_AT_A_TIME = (
+    events.Allocation,
+    events.Analysis,
+    events.BillingAllocation,
+    events.MeterFault,
+    events.Odorisation,
+    events.Quality,
+)
+_THE_OPERATORS = (events.Allowance, events.ChargeWaiver, events.OverrunWaiver)
 
 
 def mistakes(pricing: Pricing) -> list[Finding]:
@@ -152,8 +161,12 @@ def _event(pricing: Pricing, event: events.Event) -> None:
 
 
 def _overlaps(contract: Contract) -> Iterator[Finding]:
-    for kind in _ONE_AT_A_TIME:
-        alike = [(n, event) for n, event in enumerate(contract.events) if isinstance(event, kind)]
+    kinds: dict[object, list[tuple[int, events.Lasting]]] = defaultdict(list)
+    for number, event in enumerate(contract.events):
+        if isinstance(event, _ONE_AT_A_TIME):
+            kind = event.parameter if isinstance(event, events.Quality) else type(event)
+            kinds[kind].append((number, event))
+    for alike in kinds.values():
         alike.sort(key=lambda each: each[1].start)
         for (first, one), (second, other) in pairwise(alike):
             if one.period.overlap(other.period):
@@ -171,3 +184,5 @@ def _idle_events(pricing: Pricing) -> Iterator[Finding]:
         paid_ahead = isinstance(event, events.Payment) and event.at < contract.start
         if not (paid_ahead or period.overlap(contract.period)):
             yield f"events[{number}]", "it lies outside the contract, so it is on no statement"
+        elif isinstance(event, _THE_OPERATORS) and not any(t.network for t in contract.terms):
+            yield f"events[{number}]", "it bears on the network's charges, but no terms name any"

@@ -1,8 +1,9 @@
 """The tariff's ladder of estimates, for gas that no meter vouches for."""
 
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Literal
+
+from msgspec.structs import replace
 
 from tariffs.calendar import DAY, HOUR, Period, months_later, wall_text
 from tariffs.errors import RatingError
@@ -10,7 +11,7 @@ from tariffs.events import MeterFault
 from tariffs.formula import Formula, figure
 from tariffs.pricing import OWN_PRICE, Pricing
 from tariffs.rounding import half_up
-from tariffs.rules import Method, Rung
+from tariffs.rules import Rung
 from tariffs.statement import Estimate
 from tariffs.usage import Usage
 
@@ -47,16 +48,15 @@ class Ladder:
         tariffs = [choice.tariff for choice in self._pricing.choices_at(stretch.start)]
         ladders = [(t.id, rungs) for t in tariffs if (rungs := getattr(t.estimates, need))]
         tariff_id, rungs = ladders[0] if ladders else (OWN_PRICE, _WITHOUT_A_TARIFF)
-        methods: dict[Method, Callable[[Period, Need], Formula | None]] = {
-            "last-year": self._last_year,
-            "next-period": self._next_period,
-            "daily-mean": self._daily_mean,
-            "declared": self._declared,
-            "capacity": self._capacity,
-        }
+        size = "small" if self._pricing.small_at(stretch.start) else "large"
+        rungs = [rung for rung in rungs if rung.customers in ("all", size)]
         for rung in rungs:
-            if formula := methods[rung.method](stretch, need):
-                return _estimate(stretch, formula, rung.method, tariff_id, rung.clause)
+            if formula := self._by(rung, stretch, need):
+                if rung.method != "capacity":
+                    return _estimate(stretch, formula, rung.method, tariff_id, rung.clause)
+                volume = formula / figure("factor", self._factor, "kWh/m³")
+                estimate = _estimate(stretch, volume, rung.method, tariff_id, rung.clause)
+                return replace(estimate, energy_kwh=formula.rounded(0))
         raise RatingError(
             f"point {self._pricing.point} has no readings from {wall_text(stretch.start)} until "
             f"{wall_text(stretch.end)}, and nothing to estimate them from (tried: "
@@ -64,14 +64,29 @@ class Ladder:
             "event with the agreed volume_m3"
         )
 
-    def _last_year(self, stretch: Period, _: Need) -> Formula | None:
-        earlier = Period(months_later(stretch.start, -12), months_later(stretch.end, -12))
-        if not self._sound(earlier):
-            return None
-        volume = figure("last_year_m3", self._usage.volume_m3(earlier), "m³")
-        return volume if earlier.days == stretch.days else self._scaled(earlier, stretch)
+    def _by(self, rung: Rung, stretch: Period, need: Need) -> Formula | None:
+        """In m³, but for the capacity, which gives kWh."""
+        match rung.method:
+            case "last-year":
+                return self._last_year(stretch, rung.years)
+            case "next-period":
+                return self._next_period(stretch)
+            case "daily-mean":
+                return self._daily_mean(stretch, need)
+            case "declared":
+                return self._declared(stretch)
+            case "capacity":
+                return self._capacity(stretch)
 
-    def _next_period(self, stretch: Period, _: Need) -> Formula | None:
+    def _last_year(self, stretch: Period, years: int = 1) -> Formula | None:
+        for months in range(-12, -12 * years - 1, -12):
+            earlier = Period(months_later(stretch.start, months), months_later(stretch.end, months))
+            if self._sound(earlier):
+                volume = figure("last_year_m3", self._usage.volume_m3(earlier), "m³")
+                return volume if earlier.days == stretch.days else self._scaled(earlier, stretch)
+        return None
+
+    def _next_period(self, stretch: Period) -> Formula | None:
         following = next_period(self._period)
         if not self._sound(following):
             contract = self._pricing.contract
@@ -95,19 +110,24 @@ class Ladder:
         recent = Period(max([start, *(fault.period.end for fault in earlier)]), end)
         return self._scaled(recent, stretch) if recent.hours >= DAY // HOUR else None
 
-    def _declared(self, stretch: Period, _: Need) -> Formula | None:
-        declared = self._pricing.contract.declared_m3_per_year
-        if declared is None:
+    def _declared(self, stretch: Period) -> Formula | None:
+        """Spread over the seasons as the last twelve months were, or else evenly."""
+        if (declared_m3 := self._pricing.contract.declared_m3_per_year) is None:
             return None
-        return figure("declared_m3", declared, "m³") * _hours(stretch) / (_YEAR // HOUR)
+        declared = figure("declared_m3", declared_m3, "m³")
+        end = min(self._usage.last or stretch.start, stretch.start)
+        year, comparable = Period(months_later(end, -12), end), self._last_year(stretch)
+        if comparable and self._sound(year) and (year_m3 := self._usage.volume_m3(year)):
+            return declared * comparable / figure("year_m3", year_m3, "m³")
+        return declared * _hours(stretch) / (_YEAR // HOUR)
 
-    def _capacity(self, stretch: Period, _: Need) -> Formula | None:
+    def _capacity(self, stretch: Period) -> Formula | None:
         energy: Formula | None = None
         for booking in self._pricing.contract.capacity:
             if booking.firmness != "reverse-flow" and (part := booking.period.overlap(stretch)):
                 booked = figure("kwh_per_h", booking.kwh_per_h, "kWh/h") * _hours(part)
                 energy = booked if energy is None else energy + booked
-        return energy and energy / figure("factor", self._factor, "kWh/m³")
+        return energy
 
     def _sound(self, period: Period) -> bool:
         """Measured, and measured rightly."""
@@ -124,9 +144,9 @@ def next_period(period: Period) -> Period:
     return Period(period.end, months_later(period.end, max(round(period.days / 30.4), 1)))
 
 
-def history_for(period: Period) -> Period:
+def history_for(period: Period, years: int = 1) -> Period:
     """The indexes that a ladder may look at."""
-    return Period(months_later(period.start, -13), next_period(period).end)
+    return Period(months_later(period.start, -12 * years - 1), next_period(period).end)
 
 
 def _hours(period: Period) -> Formula:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import field
 
-from tariffs.calendar import FOREVER, Period
+from tariffs.calendar import FOREVER, Period, gas_month, month_period
 from tariffs.table import Table
 
 Side = Literal["network", "sale"]
@@ -118,6 +118,19 @@ class Allocation(Lasting, frozen=True, kw_only=True, tag="allocation"):
             raise ValueError(f"share is {self.share}: give a fraction from 0 to 1, such as 0.4")
 
 
+class BillingAllocation(Lasting, frozen=True, kw_only=True, tag="billing-allocation"):
+    """The kWh and the highest power that the operator allocated to one user of a shared point."""
+
+    energy_kwh: Decimal
+    peak_kwh_per_h: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.need_amounts("energy_kwh", "peak_kwh_per_h")
+        if not month_period(gas_month(self.start)).covers(self.period):
+            raise ValueError("it must end within its gas month: give one for each, with `until`")
+
+
 class Odorisation(Lasting, frozen=True, kw_only=True, tag="odorisation"):
     mg_per_m3: Decimal
 
@@ -223,6 +236,7 @@ Event = (
     | LeanGasConsent
     | Analysis
     | Allocation
+    | BillingAllocation
     | Odorisation
     | MeterFault
     | Service

@@ -13,6 +13,7 @@ from tariffs.factor import period_factor
 from tariffs.periods import year_starts
 from tariffs.pricing import Choice, Pricing
 from tariffs.rounding import half_up
+from tariffs.rules import YearlyQuantity
 from tariffs.table import Gas
 from tariffs.tariff import SMALL_KWH_PER_H, Group
 from tariffs.usage import Usage
@@ -104,7 +105,7 @@ def qualifying_reading(pricing: Pricing, today: date) -> date | None:
 
 
 def yearly_m3(
-    usage: Usage, reading: datetime, least_days: int, supplied_from: datetime
+    usage: Usage, reading: datetime, rule: YearlyQuantity, supplied_from: datetime
 ) -> Decimal | None:
     """The yearly quantity at a qualifying reading: 365 days of the mean daily use.
 
@@ -116,12 +117,18 @@ def yearly_m3(
     else:
         a_year_before = months_later(reading, -12)
         totals = usage.measured_totals(Period(months_later(reading, -13), reading))
-        old_enough = (at for at, _ in totals if Period(at, reading).days >= least_days)
+        old_enough = (at for at, _ in totals if Period(at, reading).days >= rule.least_days)
         since = min(old_enough, key=lambda at: abs(at - a_year_before), default=reading)
     period = Period(since, reading)
     if not (period.days and usage.covers(period)):
         return None
-    return half_up(usage.volume_m3(period) * DAYS_A_YEAR / period.days)
+    return a_years_worth(usage.volume_m3(period), period, rule)
+
+
+def a_years_worth(volume_m3: Decimal, period: Period, rule: YearlyQuantity) -> Decimal:
+    if rule.plain_difference and months_later(period.start, 12) == period.end:
+        return volume_m3
+    return half_up(volume_m3 * DAYS_A_YEAR / period.days)
 
 
 def review_quantity(pricing: Pricing, usage: Usage, today: date) -> Iterator[str]:
@@ -132,7 +139,7 @@ def review_quantity(pricing: Pricing, usage: Usage, today: date) -> Iterator[str
     reading = day_start(day)
     for choice in pricing.choices_at(at):
         rule = choice.tariff.yearly_quantity
-        if rule and (quantity := yearly_m3(usage, reading, rule.least_days, start)) is not None:
+        if rule and (quantity := yearly_m3(usage, reading, rule, start)) is not None:
             year = Period(max(start, months_later(reading, -12)), reading)
             factor = period_factor(pricing, usage, year, today).kwh_per_m3
             if warning := quantity_warning(pricing, choice, at, quantity, factor):

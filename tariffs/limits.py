@@ -20,7 +20,6 @@ class Limit(Struct, frozen=True):
     period: Period
     booked_kwh_per_h: int
     interruptible_kwh_per_h: int
-    reverse_flow_kwh_per_h: int
     curtailed_kwh_per_h: int
     kwh_per_h: int | None
     cause: Cause
@@ -103,7 +102,6 @@ def _limit(
         period,
         booked,
         interruptible,
-        sum(booking.kwh_per_h for booking in bookings if booking.firmness == "reverse-flow"),
         interruptible - remaining,
         allowed,
         cause,

@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from tariffs.calendar import HOUR, Period, wall_text
 from tariffs.contract import Contract
-from tariffs.events import Allocation, MeterFault
+from tariffs.events import Allocation, BillingAllocation, MeterFault
 from tariffs.usage import Usage
 
 _START, _END = attrgetter("start"), attrgetter("end")
@@ -24,8 +24,12 @@ class Draw(Struct, frozen=True):
     end: datetime
     kwh_per_h: int
     measured: bool
+    allocated: bool = False
 
     def __str__(self) -> str:
+        if self.allocated:
+            when = "in the hour" if self.measured else "in the time"
+            return f"as allocated {when} from {wall_text(self.start, clock=True)}"
         if self.measured:
             return f"in the hour from {wall_text(self.start, clock=True)}"
         return f"as the mean of the gap from {wall_text(self.start, clock=True)}"
@@ -48,6 +52,29 @@ def hour_power(volume_m3: Decimal, factor: Decimal) -> int:
 
 def draws_in(contract: Contract, usage: Usage, period: Period, factor: Decimal) -> list[Draw]:
     """Oldest first. A gap across an end of the period belongs to the side with its middle."""
+    draws = _shared(contract, usage, period, factor)
+    for allocation in contract.during(BillingAllocation, period):
+        whole = _shared(contract, usage, allocation.period, factor)
+        places = touching(draws, allocation.period)
+        if (share := _share_of(allocation, whole)) is not None:
+            draws[places] = [_allocated(draw, share) for draw in draws[places]]
+        elif allocation.peak_kwh_per_h and (part := allocation.period.overlap(period)):
+            draws[places] = [Draw(part.start, part.end, allocation.peak_kwh_per_h, False, True)]
+    return draws
+
+
+def _share_of(allocation: BillingAllocation, draws: list[Draw]) -> Decimal | None:
+    """What brings the point's peak to the one allocated or, with none, its kWh to those."""
+    if not (highest := max((draw.kwh_per_h for draw in draws), default=0)):
+        return None
+    if allocation.peak_kwh_per_h is not None:
+        return Decimal(allocation.peak_kwh_per_h) / highest
+    hours = [max(Period(draw.start, draw.end).hours, 1) for draw in draws]
+    drawn_kwh = sum(draw.kwh_per_h * count for draw, count in zip(draws, hours, strict=True))
+    return allocation.energy_kwh * sum(hours) / max(allocation.period.hours, 1) / drawn_kwh
+
+
+def _shared(contract: Contract, usage: Usage, period: Period, factor: Decimal) -> list[Draw]:
     totals = usage.measured_totals(period)
     totals = [row for row in totals if not (row[0].minute or row[0].second)] or totals
     draws = []
@@ -107,4 +134,4 @@ def _highest_until(end: datetime, limits: Sequence[tuple[Period, int]], place: i
 
 def _allocated(draw: Draw, share: Decimal) -> Draw:
     kwh_per_h = int((draw.kwh_per_h * share).to_integral_value(ROUND_HALF_UP))
-    return Draw(draw.start, draw.end, kwh_per_h, draw.measured)
+    return Draw(draw.start, draw.end, kwh_per_h, draw.measured, allocated=True)

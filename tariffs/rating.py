@@ -14,12 +14,13 @@ from tariffs.contract import Contract
 from tariffs.corrections import Correction, correction
 from tariffs.errors import RatingError
 from tariffs.estimates import Ladder, Need, history_for
-from tariffs.events import Allocation, MeterFault, OneOff
+from tariffs.events import Allocation, BillingAllocation, MeterFault, OneOff
 from tariffs.factor import Factor, factor_rule, period_factor, weighted_mean
 from tariffs.periods import billing_periods, is_interim, settling_period
 from tariffs.pricing import Pricing
 from tariffs.rounding import half_up
-from tariffs.settlement import first_payment, settle
+from tariffs.rules import MOST_YEARS_BACK
+from tariffs.settlement import Issued, first_payment, settle
 from tariffs.statement import Estimate, MeterIndexes, Statement, Use, charges_by_kind, total
 from tariffs.statement_warnings import statement_warnings
 from tariffs.taken import Taken
@@ -28,6 +29,7 @@ from tariffs.vat import vat_totals
 
 __all__ = [
     "Correction",
+    "Issued",
     "Peer",
     "Pricing",
     "billing_periods",
@@ -48,12 +50,14 @@ def rate(
     peers: Sequence[Peer] = (),
     so_far: bool = False,
     forecast: bool = False,
+    issued: Issued | None = None,
 ) -> Statement:
     """Prices a period with what was published by the gas day `today`.
 
     Where the indexes stop early, a running period (or any, with `so_far`) gives what is owed if no
     more gas is taken, an ended one is estimated, and with `forecast` the rest is forecast.
     `prepaid_factors` pairs the point's total m³ with the factor that applies from there on.
+    With what was `issued`, the balance leaves out undercharges that are too old to collect.
     """
 
     def unsettled(asked: Period) -> Statement:
@@ -64,13 +68,16 @@ def rate(
     statement = unsettled(period)
     if statement.interim or statement.use in ("so-far", "forecast"):
         return statement
-    return settle(pricing, usage, statement, unsettled)
+    return settle(pricing, usage, statement, unsettled, today, issued)
 
 
-def usage_needed(pricing: Pricing, period: Period, history: bool = False) -> Period:
+def usage_needed(
+    pricing: Pricing, period: Period, history: bool = False, *, forecast: bool = False
+) -> Period:
     """The indexes that `rate` needs, besides each meter's nearest measured one on either side.
 
-    Ask for `history` to forecast, or when the indexes stop before the end of an ended period.
+    Ask for `history` when the indexes stop before the end of an ended period. A `forecast` looks
+    further back still.
     """
     contract = pricing.contract
     billed = period.overlap(contract.period) or period
@@ -78,7 +85,11 @@ def usage_needed(pricing: Pricing, period: Period, history: bool = False) -> Per
     starts += [booking.start for booking, after in unfollowed(pricing) if after.overlap(billed)]
     if (paid := first_payment(contract)) and paid < billed.end and not is_interim(pricing, billed):
         starts.append(max(settling_period(pricing, gas_month(paid)).start, contract.start))
-    needed = Period(min(starts), billed.end)
+    allocated = [each.period for each in contract.during(BillingAllocation, billed)]
+    starts += [each.start for each in allocated]
+    needed = Period(min(starts), max(each.end for each in (billed, *allocated)))
+    if forecast:
+        return Period(history_for(needed, MOST_YEARS_BACK).start, history_for(billed).end)
     if history or contract.during(MeterFault, needed):
         return Period(history_for(needed).start, history_for(billed).end)
     return needed
@@ -109,7 +120,8 @@ def _statement(
         factor = period_factor(pricing, usage, period, today)
     ladder = Ladder(pricing, usage, period, factor.kwh_per_m3)
     estimates = _estimates(ladder, contract, usage, period, rest)
-    taken = Taken(usage, period, estimates, contract.during(Allocation, period))
+    allocated = contract.during(BillingAllocation, period)
+    taken = Taken(usage, period, estimates, contract.during(Allocation, period), allocated)
     billing = Billing(
         pricing, usage, period, today, taken, factor.kwh_per_m3, prepaid_factors, peers
     )
@@ -137,7 +149,7 @@ def _statement(
         use=use,
         indexes=indexes,
         estimates=tuple(estimates),
-        volume_m3=taken.volume_m3(period),
+        volume_m3=sum((portion.volume_m3 for portion in portions), Decimal(0)),
         factor_kwh_per_m3=weighted_mean([(each.volume_m3, each.factor) for each in portions]),
         factor_source=_with_clause(pricing, period, factor),
         energy_kwh=sum((portion.energy_kwh for portion in portions), Decimal(0)),
@@ -181,23 +193,26 @@ def _billable(pricing: Pricing, usage: Usage, asked: Period, rest: Need | None) 
 def _estimates(
     ladder: Ladder, contract: Contract, usage: Usage, period: Period, rest: Need | None
 ) -> list[Estimate]:
-    """For each meter fault, and for what lies beyond the last index."""
+    """For each meter fault, and for what lies beyond the last index, unless it was allocated."""
     faults = contract.during(MeterFault, period)
+    allocated = contract.during(BillingAllocation, period)
     last = usage.last or period.start
-    edges = [last, *(at for fault in faults for at in (fault.period.start, fault.period.end))]
+    edges = [last, *(at for e in (*faults, *allocated) for at in (e.start, e.period.end))]
     estimates = []
     for piece in period.cut(edges):
         fault = next((fault for fault in faults if piece.start in fault.period), None)
         if piece.start >= last and rest is None:
             break
+        if any(piece.start in each.period for each in allocated):
+            continue
         if fault:
             estimates.append(ladder.for_fault(fault, piece))
         elif piece.start >= last and rest:
             estimate = ladder.estimate(piece, rest)
             # Parallel meters that are still read prove that at least so much was taken.
-            estimates.append(
-                replace(estimate, volume_m3=max(estimate.volume_m3, usage.volume_m3(piece)))
-            )
+            if (proven_m3 := usage.volume_m3(piece)) > estimate.volume_m3:
+                estimate = replace(estimate, volume_m3=proven_m3, energy_kwh=None)
+            estimates.append(estimate)
     return estimates
 
 

@@ -12,6 +12,7 @@ from tariffs.table import Gas, Table
 FactorRule = Literal["period", "mean", "prepaid"]
 Split = Literal["recorded", "days"]
 Method = Literal["last-year", "next-period", "daily-mean", "declared", "capacity"]
+MOST_YEARS_BACK = 3
 Months = Annotated[int, Meta(ge=0, le=120)]
 
 
@@ -49,7 +50,8 @@ class Restrictions(Rule, frozen=True, kw_only=True):
     breach_above: Literal["allowed", "booked"] = "allowed"
     rebate_if_exceeded: tuple[Cause, ...] = ()
     cause_clauses: dict[Cause, str] = {}
-    low_pressure_over_minutes: Annotated[int, Meta(ge=0, le=1440)] = 0
+    over_minutes: dict[Cause, Annotated[int, Meta(ge=0, le=1440)]] = {}
+    exit_causes: tuple[Cause, ...] = ()
 
 
 class Step(Table, frozen=True, kw_only=True):
@@ -176,7 +178,11 @@ class OdorisationRates(Rule, frozen=True, kw_only=True):
 
 
 class Rung(Rule, frozen=True, kw_only=True):
+    """`last-year` goes back up to `years`, to the nearest one that was measured rightly."""
+
     method: Method
+    customers: Literal["all", "small", "large"] = "all"
+    years: Annotated[int, Meta(ge=1, le=MOST_YEARS_BACK)] = 1
 
 
 class Ladders(Table, frozen=True, kw_only=True):
@@ -194,7 +200,10 @@ class Corrections(Rule, frozen=True, kw_only=True):
 
 
 class YearlyQuantity(Rule, frozen=True, kw_only=True):
+    """With `plain_difference`, readings just twelve months apart are not scaled to 365 days."""
+
     least_days: int
+    plain_difference: bool = False
 
 
 class Move(Rule, frozen=True, kw_only=True):

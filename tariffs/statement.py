@@ -59,11 +59,15 @@ class MeterIndexes(Struct, frozen=True, kw_only=True):
 
 
 class Estimate(Struct, frozen=True, kw_only=True):
-    """Gas that no meter vouches for, and the rung of the tariff's ladder that gave it."""
+    """Gas that no meter vouches for, and the rung of the tariff's ladder that gave it.
+
+    `energy_kwh` is there where the rung gives kWh, which are then billed as they are.
+    """
 
     start: datetime = field(name="from")
     until: datetime
     volume_m3: Decimal
+    energy_kwh: Decimal | None = None
     method: str
     tariff: str
     clause: str
@@ -71,10 +75,14 @@ class Estimate(Struct, frozen=True, kw_only=True):
 
 
 class Settlement(Struct, frozen=True, kw_only=True):
-    """The bill against the advances. A positive balance is owed; either sign is carried forward."""
+    """The bill against the advances. A positive balance is owed; either sign is carried forward.
+
+    `forgone_pln` is what of this bill is an undercharge too old to collect.
+    """
 
     brought_forward_pln: Decimal
     paid_pln: Decimal
+    forgone_pln: Decimal = Decimal("0.00")
     balance_pln: Decimal
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from tariffs.booking_checks import broken_holds
 from tariffs.calendar import FOREVER, HOUR, Period, day_start, wall_text
-from tariffs.events import Allocation, ChargeWaiver
+from tariffs.events import Allocation, BillingAllocation, ChargeWaiver
 from tariffs.factor import Factor
 from tariffs.group_move import mover_at
 from tariffs.groups import (
-    DAYS_A_YEAR,
+    a_years_worth,
     customer_at,
     lasting_bookings,
     misfit_warning,
@@ -16,7 +16,6 @@ from tariffs.groups import (
 )
 from tariffs.power import draws_in
 from tariffs.pricing import Choice, Pricing
-from tariffs.rounding import half_up
 from tariffs.statement import Statement
 from tariffs.tariff import SMALL_KWH_PER_H
 from tariffs.usage import Usage
@@ -45,7 +44,7 @@ def statement_warnings(
     for choice in pricing.choices_at(at):
         rule = choice.tariff.yearly_quantity
         if rule and period.days >= rule.least_days and statement.use == "actual":
-            yearly = half_up(statement.volume_m3 * DAYS_A_YEAR / period.days)
+            yearly = a_years_worth(statement.volume_m3, period, rule)
             if warning := quantity_warning(pricing, choice, at, yearly, factor.kwh_per_m3):
                 yield warning
 
@@ -86,6 +85,9 @@ def _left_out(pricing: Pricing, period: Period) -> Iterator[str]:
     if shares:
         share = f"{min(shares):f}" + (f" to {max(shares):f}" if len(shares) > 1 else "")
         yield f"the point is shared: while allocations last, {share} of its gas and power is billed"
+    if allocated := pricing.contract.during(BillingAllocation, period):
+        days = Period(min(a.start for a in allocated), max(a.period.end for a in allocated))
+        yield f"the point is shared: what the operator allocated {days} is billed, not the index"
 
 
 def _outgrown(pricing: Pricing, usage: Usage, period: Period, factor: Factor) -> Iterator[str]:

@@ -1,13 +1,13 @@
 """The whole m³ that a period is billed for: metered or estimated, and this user's share of it."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from msgspec import Struct
 
 from tariffs.calendar import Period
-from tariffs.events import Allocation
+from tariffs.events import Allocation, BillingAllocation
 from tariffs.rounding import half_up
 from tariffs.rules import Split
 from tariffs.statement import Estimate
@@ -21,8 +21,19 @@ class Share(Struct, frozen=True):
     working: str = ""
 
 
+class Given(Struct, frozen=True):
+    """A stretch whose kWh are stated, so that its m³ are not converted."""
+
+    period: Period
+    energy_kwh: Decimal
+    source: str
+
+
 class Taken:
-    """Every volume is the difference of two rounded running totals, so no m³ is ever lost."""
+    """Every volume is the difference of two rounded running totals, so no m³ is ever lost.
+
+    The volumes leave out the stretches whose energy is `given`.
+    """
 
     def __init__(
         self,
@@ -30,9 +41,28 @@ class Taken:
         period: Period,
         estimates: Sequence[Estimate] = (),
         allocations: Sequence[Allocation] = (),
+        allocated: Sequence[BillingAllocation] = (),
     ) -> None:
         self._usage, self._period = usage, period
         self._estimates, self._allocations = estimates, allocations
+        self.given = [Given(each.period, each.energy_kwh, "allocated") for each in allocated]
+        self.given += [
+            Given(Period(each.start, each.until), each.energy_kwh, "estimated from the capacity")
+            for each in estimates
+            if each.energy_kwh is not None
+        ]
+
+    def given_kwh(self, given: Given, until: datetime, decimals: int) -> Decimal:
+        """Its running total: as the meters ran or, where they cannot tell, evenly."""
+        whole = given.period
+        part = Period(whole.start, min(max(until, whole.start), whole.end))
+        guessed = any(Period(each.start, each.until).overlap(whole) for each in self._estimates)
+        if not guessed and self._usage.covers(whole) and (m3 := self._usage.volume_m3(whole)):
+            return half_up(given.energy_kwh * self._usage.volume_m3(part) / m3, decimals)
+        elapsed, length = (
+            (each.end - each.start) // timedelta.resolution for each in (part, whole)
+        )
+        return half_up(given.energy_kwh * elapsed / length, decimals)
 
     def volume_m3(self, period: Period) -> Decimal:
         return self._running_m3(period.end) - self._running_m3(period.start)
@@ -61,6 +91,10 @@ class Taken:
         return half_up(volume)
 
     def _point_m3(self, period: Period) -> Decimal:
+        parts = filter(None, (given.period.overlap(period) for given in self.given))
+        return self._metered_m3(period) - sum(map(self._metered_m3, parts))
+
+    def _metered_m3(self, period: Period) -> Decimal:
         volume = self._usage.volume_m3(period)
         for estimate in self._estimates:
             if part := Period(estimate.start, estimate.until).overlap(period):

@@ -132,6 +132,8 @@ def _indexes(meter: MeterIndexes, statement: Statement) -> str:
 
 def _settlement(settlement: Settlement) -> Iterator[str]:
     yield from _row("Brought forward", settlement.brought_forward_pln)
+    if settlement.forgone_pln:
+        yield from _row("Too old to collect", -settlement.forgone_pln)
     yield from _row("Paid in advance", -settlement.paid_pln)
     name = "Overpaid, carried forward" if settlement.balance_pln < 0 else "Owed, carried forward"
     yield from _row(name, abs(settlement.balance_pln))
@@ -147,7 +149,8 @@ def _correction(correction: Correction) -> Iterator[str]:
     yield from _row("  VAT", correction.vat_pln)
     yield from _row("Difference, gross", correction.gross_pln)
     if correction.collectable_pln != correction.gross_pln:
-        yield from _row("Of which may be collected", correction.collectable_pln)
+        how = "goes back" if correction.gross_pln < 0 else "may be collected"
+        yield from _row(f"Of which {how}", correction.collectable_pln)
 
 
 def _row(text: str, amount_pln: Decimal, vat: str = "") -> Iterator[str]:

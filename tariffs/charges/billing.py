@@ -32,12 +32,13 @@ class Peer(Struct, frozen=True):
 
 
 class Portion(Struct, frozen=True):
-    """Whole m³ that share one factor."""
+    """Whole m³ that share one factor. Where the kWh were `given`, the m³ follow from them."""
 
     volume_m3: Decimal
     factor: Decimal
     energy_kwh: Decimal
     working: str = ""
+    given: str = ""
 
     @property
     def energy(self) -> Formula:
@@ -45,6 +46,8 @@ class Portion(Struct, frozen=True):
         return energy.noting(volume_m3=self.volume_m3, factor_kwh_per_m3=self.factor)
 
     def __str__(self) -> str:
+        if self.given:
+            return f"{self.energy_kwh:f} kWh, {self.given}"
         working = f" ({self.working})" if self.working else ""
         return f"{self.volume_m3:f} m³{working} × {self.factor:f} kWh/m³"
 
@@ -71,16 +74,18 @@ class Billing:
     def portions(self, pieces: Sequence[Period], how: Split) -> list[list[Portion]]:
         """The gas of each of the period's pieces: one portion, or one for each prepaid factor."""
         portions, before_m3 = [], Decimal(0)
-        for share in self.taken.split(pieces, how):
+        for piece, share in zip(pieces, self.taken.split(pieces, how), strict=True):
             found = self._portions(before_m3, before_m3 + share.volume_m3)
-            portions.append([replace(portion, working=share.working) for portion in found])
+            found = [replace(portion, working=share.working) for portion in found]
+            portions.append(self._with_given(found, piece))
             before_m3 += share.volume_m3
         return portions
 
     def portions_in(self, stretch: Period) -> list[Portion]:
         """What was taken in a stretch, by the indexes at its ends."""
         before_m3 = self.taken.volume_m3(Period(self.period.start, stretch.start))
-        return self._portions(before_m3, before_m3 + self.taken.volume_m3(stretch))
+        found = self._portions(before_m3, before_m3 + self.taken.volume_m3(stretch))
+        return self._with_given(found, stretch)
 
     def draws(self, month_part: Period) -> list[Draw]:
         """Power is judged month by month, at that month's own factor."""
@@ -109,6 +114,23 @@ class Billing:
             message = f"the reference price for {month:%Y-%m} is awaited: {used:%Y-%m}'s stands in"
             self.warn(message, provisional=True)
         return price
+
+    def _with_given(self, metered: list[Portion], stretch: Period) -> list[Portion]:
+        """Stretches whose kWh have one source share a portion, as a month of daily allocations."""
+        sources = dict.fromkeys(g.source for g in self.taken.given if g.period.overlap(stretch))
+        if not sources:
+            return metered
+        decimals = self.pricing.energy_decimals(self.period.start)
+        portions = [portion for portion in metered if portion.volume_m3]
+        for source in sources:
+            alike = [given for given in self.taken.given if given.source == source]
+            before, through = (
+                sum((self.taken.given_kwh(given, at, decimals) for given in alike), Decimal(0))
+                for at in (stretch.start, stretch.end)
+            )
+            volume_m3 = half_up(through / self.factor) - half_up(before / self.factor)
+            portions.append(Portion(volume_m3, self.factor, through - before, given=source))
+        return portions
 
     def _portions(self, from_m3: Decimal, to_m3: Decimal) -> list[Portion]:
         """Of the gas between two running totals, counted from the period's start."""

@@ -61,9 +61,7 @@ def _booking_line(
     billing: Billing, month: BookedMonth, part: BookedPart, booking: Booking, period: Period
 ) -> Line:
     network, clauses = part.network, [part.network.clause]
-    formula = part.plain_rate
-    if booking.rate_gr_per_kwh_per_h is not None and month.side == "network":
-        formula = figure("rate_gr_per_kwh_per_h", booking.rate_gr_per_kwh_per_h, "gr")
+    formula = month.rate_of(booking, part)
     kwh_per_h, time = booking.kwh_per_h, hours_in(period)
     if product := product_of(booking, network):
         formula *= _multiplier(product, booking, month)

@@ -63,6 +63,12 @@ class BookedMonth(Struct, frozen=True):
     def limits(self) -> list[Limit]:
         return [limit for part in self.parts for limit in part.limits]
 
+    def rate_of(self, booking: Booking, part: BookedPart) -> Formula:
+        """A booking's own rate is the operator's, and leaves a bundled tariff's as it is."""
+        if booking.rate_gr_per_kwh_per_h is None or self.side != "network":
+            return part.plain_rate
+        return figure("rate_gr_per_kwh_per_h", booking.rate_gr_per_kwh_per_h, "gr")
+
 
 def booked_month(
     pricing: Pricing, bookings: Sequence[Booking], month: date, period: Period, side: NetworkSide

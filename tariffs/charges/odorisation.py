@@ -29,7 +29,7 @@ def odorisation_lines(billing: Billing) -> Iterator[Line]:
         parts = []
         for event in pricing.contract.during(Odorisation, month_part):
             if part := event.period.overlap(month_part):
-                volumes[event.mg_per_m3] += billing.taken.volume_m3(part)
+                volumes[event.mg_per_m3] += sum(e.volume_m3 for e in billing.portions_in(part))
                 parts.append(part)
         if parts:
             served = Period(min(part.start for part in parts), max(part.end for part in parts))

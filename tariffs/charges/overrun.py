@@ -7,6 +7,7 @@ from datetime import date
 from tariffs.calendar import Period, day_period, days_in
 from tariffs.charges.billing import Billing
 from tariffs.charges.month import BookedMonth, BookedPart
+from tariffs.events import MeterFault
 from tariffs.factor import period_factor
 from tariffs.formula import Formula, figure
 from tariffs.limits import Limit
@@ -93,7 +94,16 @@ def _note_gaps(billing: Billing, month: BookedMonth, draws: list[Draw]) -> None:
     read = month.period.overlap(
         Period(month.period.start, billing.usage.last or month.period.start)
     )
-    if read and (missing := read.hours - sum(draw.measured for draw in draws)):
+    if read is None:
+        return
+    faults = billing.pricing.contract.during(MeterFault, read)
+    faulty = sum(part.hours for fault in faults if (part := fault.period.overlap(read)))
+    if faulty:
+        billing.warn(
+            f"the meter was faulty for {faulty} hours of {month.month:%Y-%m}: their power is not "
+            "held against the capacity"
+        )
+    if (missing := read.hours - faulty - sum(draw.measured for draw in draws)) > 0:
         billing.warn(
             f"{missing} hours of {month.month:%Y-%m} were not measured one by one: only their "
             "mean power is held against the capacity"

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from functools import reduce
 from itertools import groupby
+from operator import add
 
 from tariffs.calendar import Period, by_month, month_period, wall_text
 from tariffs.charges.billing import Billing, hours_in, line
@@ -10,7 +12,7 @@ from tariffs.charges.month import BookedMonth, BookedPart
 from tariffs.charges.network import by_capacity
 from tariffs.charges.overrun import excess_figure
 from tariffs.events import Restriction
-from tariffs.formula import figure
+from tariffs.formula import Formula, figure
 from tariffs.limits import Limit, breachable
 from tariffs.power import Excess, largest_excess
 from tariffs.pricing import Choice, Part
@@ -29,7 +31,7 @@ def restriction_lines(billing: Billing, month: BookedMonth) -> Iterator[Line]:
             yield from _breach_lines(month, event, excess, _rule(network))
         elif _earns_rebate(billing, event, month.period, network):
             for part in parts:
-                yield from _rebate_lines(part, event)
+                yield from _rebate_lines(month, part, event)
 
 
 def breach(
@@ -95,13 +97,15 @@ def _earns_rebate(
     billing: Billing, event: Restriction, month_part: Period, network: Choice
 ) -> bool:
     rule = _rule(network)
+    if event.period.end - event.start <= timedelta(minutes=rule.over_minutes.get(event.cause, 0)):
+        return False
+    if network.group.entry and event.cause in rule.exit_causes:
+        return False
     draws = billing.draws(month_part)
     allowed: int | None = (
         None if event.cause in rule.rebate_if_exceeded else event.allowed_kwh_per_h
     )
     if event.cause == "low-pressure":
-        if event.period.end - event.start <= timedelta(minutes=rule.low_pressure_over_minutes):
-            return False
         # The texts deny it where the customer's own overrun brought the pressure down.
         allowed = billing.pricing.booked_at(event.start) or SMALL_KWH_PER_H
     if allowed is not None and (excess := largest_excess(draws, [(event.period, allowed)])):
@@ -113,31 +117,42 @@ def _earns_rebate(
     return event.rebate
 
 
-def _rebate_lines(part: BookedPart, event: Restriction) -> Iterator[Line]:
+def _rebate_lines(month: BookedMonth, part: BookedPart, event: Restriction) -> Iterator[Line]:
     """What a curtailment has already taken off the fixed charge is not given back twice."""
 
-    def booked(limit: Limit) -> tuple[int, int, int] | None:
+    def booked(limit: Limit) -> tuple[int, Formula] | None:
         left = limit.booked_kwh_per_h - limit.curtailed_kwh_per_h
         if limit.restriction is not event or left <= event.allowed_kwh_per_h:
             return None
-        virtual = limit.reverse_flow_kwh_per_h
-        return left, virtual, limit.booked_kwh_per_h if virtual else 0
+        return left, _rate_paid(month, part, limit)
 
     for key, alike in groupby(part.limits, key=booked):
         if key is None:
             continue
-        left, virtual, whole = key
+        left, rate = key
         capacity = figure("booked_kwh_per_h", left, "kWh/h")
         depth = capacity - figure("allowed_kwh_per_h", event.allowed_kwh_per_h, "kWh/h")
-        rate = part.plain_rate
-        if virtual and (reverse := part.network.tariff.reverse_flow):
-            # Reverse flow pays a fraction of the rate, and no more than was paid comes back.
-            share = figure("reverse_flow_kwh_per_h", virtual) / figure("all_kwh_per_h", whole)
-            rate *= 1 - (1 - figure("reverse_flow", reverse.multiplier)) * share
         for period in _joined([limit.period for limit in alike]):
             text, clause = f"Restriction ({event.cause}) {period}", _clause(part.network, event)
             formula = -(rate * depth * hours_in(period) / 100)
             yield part.line("restriction-rebate", text, formula, clause, period)
+
+
+def _rate_paid(month: BookedMonth, part: BookedPart, limit: Limit) -> Formula:
+    """The bookings' rates, weighted by their size: an auction's, or reverse flow's fraction."""
+    bookings = [booking for booking in month.bookings if limit.period.start in booking.period]
+    rates = [month.rate_of(booking, part) for booking in bookings]
+    for place, booking in enumerate(bookings):
+        if booking.firmness == "reverse-flow" and (reverse := part.network.tariff.reverse_flow):
+            rates[place] *= figure("reverse_flow", reverse.multiplier)
+    if all(rate == rates[0] for rate in rates):
+        return rates[0]
+    weighted = (
+        Formula(rate.value, rate.text, {f"booking_{n}_{k}": v for k, v in rate.inputs.items()})
+        * figure(f"booking_{n}_kwh_per_h", booking.kwh_per_h)
+        for n, (rate, booking) in enumerate(zip(rates, bookings, strict=True), 1)
+    )
+    return reduce(add, weighted) / figure("all_kwh_per_h", limit.booked_kwh_per_h)
 
 
 def _joined(periods: list[Period]) -> list[Period]:

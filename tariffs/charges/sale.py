@@ -11,13 +11,16 @@ from tariffs.calendar import Period, by_month, gas_day, month_period
 from tariffs.charges.billing import Billing, line
 from tariffs.formula import Formula, figure
 from tariffs.pricing import OWN_PRICE, Part, Price, Pricing
+from tariffs.rules import Split
 from tariffs.statement import Line
 
 
 def gas_lines(billing: Billing) -> Iterator[Line]:
     parts = billing.pricing.sale_parts(billing.period)
     choices = [part.rates.choice for part in parts if part.rates and part.rates.choice]
-    how = choices[-1].tariff.sale.split if choices else "recorded"
+    # A seller's rule is for its own change of price, not for a change of seller.
+    by_days = {choice.tariff.sale.split for choice in choices} == {"days"}
+    how: Split = "days" if by_days and all(part.rates for part in parts) else "recorded"
     for part, portions in zip(parts, billing.portions([p.period for p in parts], how), strict=True):
         if (price := part.rates) is None:
             continue

@@ -211,3 +211,15 @@ def test_a_running_month_costs_its_fixed_charges_and_the_gas_so_far():
     statement = bill(pricing(HOUSEHOLD), usage, JUNE, date(2026, 6, 11))
     assert (statement.status, statement.use, statement.volume_m3) == ("provisional", "so-far", 200)
     assert charges(statement)["network-fixed"] == "102.25"
+
+
+@pytest.mark.parametrize("before", [{}, {"sale": (ENERGA, "W-3")}], ids=["no seller", "another"])
+def test_a_seller_that_splits_its_own_prices_by_days_takes_over_at_the_index(before):
+    operator = (ESV, "GW-11g")
+    text = terms(
+        entry("2026-01-01", network=operator, **before),
+        entry("2026-06-16", network=operator, sale=operator),
+    )
+    usage = readings({"2026-06-01": 0, "2026-06-16": 200, "2026-07-01": 300})
+    # 100 m³ × 11 × 20.003 / 100, where days would give 150 m³.
+    assert amounts(bill(pricing(text), usage, span("2026-06")), "gas")[-1] == "220.03"

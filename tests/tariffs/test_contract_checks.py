@@ -198,3 +198,21 @@ def test_a_sound_contract_has_no_findings(text):
 def test_a_figure_in_the_wrong_unit_or_shape_is_refused_with_its_cure(more, message):
     with pytest.raises(msgspec.ValidationError, match=message):
         contract(W3 + more)
+
+
+def test_one_parameter_cannot_earn_its_rebate_twice_for_the_same_gas():
+    found = 'kind = "quality", from = 2026-02-01, until = 2026-02-05, value = 50, parameter = "{}"'
+    text = BOOKED + events(*map(found.format, ("mercury", "total-sulphur", "mercury")))
+    assert [key for key, _ in mistakes(pricing(text))] == ["events[2]"]
+
+
+def test_a_restriction_with_no_network_in_the_terms_is_warned_of():
+    text = terms(entry("2026-01-01", sale=(ENERGA, "W-2")))
+    text += events('kind = "restriction", from = 2026-02-01, allowed_kwh_per_h = 0')
+    assert [key for key, _ in warnings(pricing(text))] == ["events[0]"]
+
+
+def test_a_point_has_one_level_of_interruptible_service():
+    booking = 'kwh_per_h = 200, from = 2026-01-01, firmness = "interruptible", level = {}'
+    text = W3 + capacity(booking.format(1), booking.format(2))  # G.EN. 12.4
+    assert [key for key, _ in warnings(pricing(text))] == ["capacity[1]"]

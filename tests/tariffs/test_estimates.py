@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from tariffs.errors import RatingError
-from tariffs.rating import correction
+from tariffs.rating import correction, usage_needed
 from tests.tariffs.points import (
     ENERGA,
     ESV,
@@ -17,6 +17,7 @@ from tests.tariffs.points import (
     capacity,
     entry,
     events,
+    flat_monthly,
     hourly,
     network,
     pricing,
@@ -54,6 +55,18 @@ def test_a_month_that_was_not_read_climbs_down_its_tariffs_ladder(text, indexes,
     assert rung(statement) == expected
     assert (statement.status, statement.use) == ("provisional", "estimated")
     assert statement.indexes[0].closing_at == JUNE.start
+
+
+def test_the_last_rung_bills_hours_times_capacity_to_the_kwh():
+    statement = bill(pricing(LARGE, flat_monthly("11.37")), readings({"2026-06-01": 5}), JUNE)
+    assert (statement.energy_kwh, statement.volume_m3) == (720 * 220, 13931)
+    assert amounts(statement, "network-variable") == ["10750.61"]
+
+
+def test_a_users_own_capacity_is_not_shared_again():
+    text = network(GAZ, "Ewy", "2025-01-01") + BOOKED
+    point = pricing(text + events('kind = "allocation", from = 2025-01-01, share = 0.4'))
+    assert bill(point, readings(MAY), JUNE).energy_kwh == 720 * 220  # 3.8.2
 
 
 def test_only_the_unread_rest_of_a_month_is_estimated_and_real_data_replaces_it():
@@ -98,6 +111,8 @@ def test_an_agreed_volume_is_shared_between_months_and_a_faulty_peak_is_no_overr
     june, july = bill(point, usage, JUNE), bill(point, usage, span("2026-07"))
     assert (june.volume_m3, july.volume_m3) == (51, 50)
     assert amounts(june, "overrun") == []
+    (warning,) = june.warnings
+    assert "faulty for 240 hours" in warning
 
 
 @pytest.mark.parametrize(
@@ -113,6 +128,35 @@ def test_a_forecast_says_that_it_is_one(indexes, expected):
     statement = bill(point, readings(indexes), JUNE, date(2026, 6, 1), forecast=True)
     assert rung(statement) == expected
     assert (statement.use, statement.status) == ("forecast", "provisional")
+
+
+@pytest.mark.parametrize(
+    ("tariff", "group", "faulty_from", "expected"),
+    [
+        (GEN, "W-2", "2025-06-01", ("last-year", "4.1.6 a", 40)),
+        (GEN, "W-2", "2024-06-01", ("last-year", "4.1.6 a", 30)),
+        (GEN, "W-3", "2025-06-01", ("daily-mean", "4.1.4", 90)),
+        (ESV, "GW-11", "2025-06-01", ("daily-mean", "4.1.4 b", 90)),
+    ],
+)
+def test_only_gens_small_groups_look_back_up_to_three_years(tariff, group, faulty_from, expected):
+    fault = events(f'kind = "meter-fault", from = {faulty_from}, until = 2025-07-01')
+    point = pricing(network(tariff, group, "2023-01-01") + BOOKED + fault)
+    indexes = {"2023-06-01": 0, "2023-07-01": 30, "2024-06-01": 500, "2024-07-01": 540}
+    usage = readings(indexes | {"2025-07-01": 1000, "2026-06-01": 1000 + 335 * 3})
+    assert rung(bill(point, usage, JUNE, date(2026, 6, 1), forecast=True)) == expected
+    assert usage_needed(point, JUNE, forecast=True).start <= usage.first
+
+
+@pytest.mark.parametrize(
+    ("text", "clause"),
+    [(LARGE, "4.1.7"), (terms(entry("2025-01-01", sale=(ENERGA, "W-5"))), "4.9")],
+)
+def test_a_large_points_forecast_is_its_yearly_order_in_last_years_proportions(text, clause):
+    point = pricing(text + "declared_m3_per_year = 40000")
+    usage = readings({"2025-06-01": 0, "2025-07-01": 1000, "2026-06-01": 20000})
+    statement = bill(point, usage, JUNE, date(2026, 6, 1), forecast=True)
+    assert rung(statement) == ("declared", clause, 2000)
 
 
 GAS_ONLY = terms(entry("2026-01-01", sale="price_gr_per_kwh = 10"))
@@ -182,6 +226,50 @@ def test_an_undercharge_goes_back_only_as_far_as_its_tariff_allows(
     change = corrected(text, closing, today)
     assert change.gross_pln != 0
     assert change.collectable_pln == (change.gross_pln if collectable else 0)
+
+
+LATE = date(2026, 12, 1)
+
+
+def summer(june_m3):
+    return readings({"2026-06-01": 0, "2026-07-01": june_m3, "2026-08-01": june_m3})
+
+
+def test_an_operators_limit_does_not_bind_a_large_points_seller():
+    text = terms(entry("2026-01-01", network=(ESV, "GW-21"), sale="price_gr_per_kwh = 10"))
+    change = corrected(text + BOOKED, 200, "2026-12-01")
+    assert change.collectable_pln == D("135.30")  # 1100 kWh of gas; 4.1.8 bars the network's
+    assert change.forgone_pln == change.gross_pln - change.collectable_pln > 0
+
+
+def test_a_service_entered_late_is_no_undercharge_from_a_reading():
+    visit = events('kind = "service", at = 2026-06-05, services = ["meter-check"]')
+    old, new = (bill(pricing(ESV_LARGE + more), summer(0), JUNE) for more in ("", visit))
+    assert correction(pricing(ESV_LARGE + visit), old, new, LATE).collectable_pln == D("248.52")
+
+
+def test_what_was_never_collected_is_not_paid_back():
+    point = pricing(ESV_LARGE)
+    first, raised, lowered, lowest = (bill(point, summer(m3), JUNE) for m3 in (100, 300, 200, 0))
+    barred = correction(point, first, raised, LATE)
+    offset = correction(point, raised, lowered, LATE, barred)
+    repaid = correction(point, lowered, lowest, LATE, offset)
+    assert (barred.collectable_pln, offset.collectable_pln) == (0, 0)
+    # The first bill's 1100 kWh at 6.604 gr: 72.64 zł and its VAT.
+    assert (repaid.collectable_pln, repaid.forgone_pln) == (D("-89.35"), 0)
+
+
+@pytest.mark.parametrize(("today", "owed"), [(date(2026, 7, 20), "89.35"), (LATE, "0.00")])
+def test_an_undercharge_that_is_too_old_stays_out_of_the_balance(today, owed):
+    # The fixed charge, 0.420 × 220 × 720 / 100 with VAT, was billed and paid.
+    point = pricing(ESV_LARGE + events('kind = "advance", at = 2026-06-05, amount_pln = 818.29'))
+    issued = {JUNE: (bill(point, summer(0), JUNE), None)}
+    june, july = (
+        bill(point, summer(100), month, today, issued=issued.get).settlement
+        for month in (JUNE, span("2026-07"))
+    )
+    assert june.balance_pln == D(owed) == D("89.35") - june.forgone_pln
+    assert july.brought_forward_pln == D(owed)
 
 
 def test_an_index_that_falls_is_never_billed_as_a_refund():

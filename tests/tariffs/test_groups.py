@@ -67,7 +67,15 @@ def test_qualification_at_the_edges_of_the_bands(tariff, known, groups):
     ids=["a year", "355 days", "354 days are too few", "no reading old enough", "a new point"],
 )
 def test_the_yearly_quantity_is_365_days_of_the_mean(indexes, supplied_from, expected):
-    assert yearly_m3(readings(indexes), at("2026-10-01"), 355, at(supplied_from)) == expected
+    rule = shipped(GEN).yearly_quantity
+    assert yearly_m3(readings(indexes), at("2026-10-01"), rule, at(supplied_from)) == expected
+
+
+@pytest.mark.parametrize(("tariff", "expected"), [(ENERGA, 366), (GEN, 365)])
+def test_a_leap_year_is_scaled_by_gen_but_not_by_energa(tariff, expected):
+    """Energa 3.7 subtracts readings twelve months apart; G.EN. 3.3 always takes 365 days."""
+    usage, rule = readings({"2023-10-01": 0, "2024-10-01": 366}), shipped(tariff).yearly_quantity
+    assert yearly_m3(usage, at("2024-10-01"), rule, at("2020-01-01")) == expected
 
 
 def test_a_statement_warns_of_a_group_that_does_not_fit():

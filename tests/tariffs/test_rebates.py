@@ -177,3 +177,23 @@ def test_last_months_low_heat_earns_nothing_while_this_months_is_awaited():
 def test_a_rebate_without_a_reference_price_is_a_named_error():
     with pytest.raises(RatingError, match="no reference price for 2026-06"):
         june(ESV, quality("mercury", 33), monthly=flat_monthly(reference_price=None))
+
+
+@pytest.mark.parametrize(("until", "rebate"), [("09:00", []), ("10:00", ["-1.03"])])
+def test_any_other_cause_in_transmission_must_last_over_an_hour_too(until, rebate):
+    hours = f"from = 2026-06-10T08:00:00, until = 2026-06-10T{until}:00"  # 5.2.3
+    assert outcome(june(GAZ, restriction("other", period=hours))) == rebate
+
+
+def test_low_pressure_earns_nothing_at_an_entry_point():
+    assert outcome(june(GAZ, restriction("low-pressure"), group="Ewe")) == []  # 5.2.3
+    assert outcome(june(GAZ, restriction("buy-back"), group="Ewe")) == ["-20.92"]  # 5.2.2
+
+
+@pytest.mark.parametrize(("plain", "rebate"), [((), "-21.60"), ((300,), "-16.07")])
+def test_capacity_won_at_an_auction_is_rebated_at_the_rate_that_it_paid(plain, rebate):
+    """5.2.1 lowers the fixed charge: 300 kWh/h × 24 h at 0.3 gr, or at the mean with 0.1721."""
+    won = f"kwh_per_h = {500 - sum(plain)}, from = 2026-01-01, rate_gr_per_kwh_per_h = 0.3"
+    booked = capacity(won, *(f"kwh_per_h = {each}, from = 2026-01-01" for each in plain))
+    point = pricing(network(GAZ, "Ewy", "2026-01-01") + booked + events(restriction()))
+    assert outcome(bill(point, hourly(JUNE, 10), JUNE)) == [rebate]

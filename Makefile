@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SEEDS ?= 200
 
-.PHONY: demo test lint trial bench pins clean
+.PHONY: demo test lint trial bench deb pins clean
 
 demo: $(VENV)/.demo
 	@if [ -t 0 ] && [ -t 1 ]; then $(BIN)/gasgate demo --stay; else $(BIN)/gasgate demo; fi
@@ -23,6 +23,9 @@ trial: $(VENV)/.dev
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+deb:
+	$(PYTHON) deploy/build-deb.py
 
 pins:
 	$(PYTHON) -m venv --clear .venv-pins

@@ -136,6 +136,7 @@ class LivePoint:
             now=now,
             time_is_trusted=time.trusted,
             steady_s=max([each.answered_s for each in meters], default=0.0),
+            oldest_s=min([each.answered_s for each in meters], default=0.0),
             total_m3=sum_known([each.total_m3 for each in meters]),
             flow_m3_per_h=sum_known([each.flow_m3_per_h for each in meters]),
             resolution_m3=sum([m.reading.resolution_m3 for m in meters if m.reading], _ZERO),

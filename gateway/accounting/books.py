@@ -13,6 +13,7 @@ from sqlite_utils import Database
 
 from gateway.accounting.days import close_days
 from gateway.accounting.hours import close_hours
+from gateway.accounting.prepaid.charges import charge_hours
 from gateway.accounting.prepaid.factors import prepaid_factors
 from gateway.accounting.statements import issue
 from gateway.accounting.stored_usage import as_usage, load_indexes, read_span, stored_statement
@@ -70,9 +71,12 @@ class Books:
     def settle(self, changed: Period) -> None:
         """After the indexes in that stretch have changed."""
         billed = self._billed()
-        # The first meter's hours have waited for the last one to be read.
-        is_first = totals.hours_end(self.db, self.point) is None
-        stretch = billed if is_first else billed and billed.overlap(changed)
+        # Hours that have waited for this meter to be read come too.
+        closed = totals.hours_end(self.db, self.point) or self.pricing.contract.start
+        if self._read is None or billed is None:
+            return
+        end = max(changed.end, self._read.end) if closed < self._read.end else changed.end
+        stretch = billed.overlap(Period(min(changed.start, closed), end))
         if stretch is None:
             return
         for month in calendar.months_in(stretch):
@@ -119,6 +123,7 @@ class Books:
         )
         if hours:
             close_hours(self.db, self.point, loaded, hours, self.now)
+            charge_hours(self.db, self.site, self.point, self.now)
         if not only_hours:
             factors = prepaid_factors(self.db, self.site, self.point, period)
             close_days(self.db, self.pricing, as_usage(loaded), month, factors, self._due, self.now)

@@ -26,7 +26,9 @@ def issue(
         **structs.asdict(statement),
         revision=len(earlier) + 1,
         reason=_reason(earlier[-1], statement) if earlier else None,
-        correction=correction(pricing, billed, statement, gas_day(now)) if billed else None,
+        correction=correction(pricing, billed, statement, gas_day(now), billed.correction)
+        if billed
+        else None,
     )
     statements.add(db, record)
     outbox.append(db, record, now)

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
+from functools import partial
 
 from msgspec import structs
 from sqlite_utils import Database
 
 from gateway.accounting.prepaid.factors import prepaid_factors
 from gateway.settings.site import Site
-from gateway.store import indexes, members
+from gateway.store import indexes, members, statements
 from gateway.store.indexes import StoredIndex
 from gateway.store.members import Member
-from tariffs.calendar import FOREVER, HOUR, Period
-from tariffs.rating import Peer, peers_of, rate, usage_needed
+from tariffs.calendar import FOREVER, HOUR, Period, gas_day
+from tariffs.rating import Correction, Peer, peers_of, rate, usage_needed
 from tariffs.statement import Statement
 from tariffs.usage import Usage
 
@@ -27,7 +28,7 @@ def load_indexes(
     for member in members.members(db, point, site.counted_meters(point)):
         if member.joined and member.joined >= period.end:
             continue
-        if member.departed and member.departed <= period.start:
+        if member.departed and member.departed < period.start:
             continue
         rows = [row for row in indexes.around(db, member.meter, period) if _counts(member, row)]
         if not rows and not member.departed and indexes.span(db, member.meter) is None:
@@ -36,8 +37,9 @@ def load_indexes(
             loaded[member.meter + "'" * (member.meter in loaded)] = rows
             departed += [rows] if member.departed else []
     last = max((rows[-1].index.at for rows in loaded.values()), default=period.start)
+    present = [rows[0].index.at for rows in loaded.values() if rows not in departed]
     for rows in departed:
-        rows += _standing_still(rows[-1], last)
+        rows += _standing_still(rows[-1], min(present, default=last), last)
     return loaded
 
 
@@ -85,7 +87,7 @@ def stored_statement(
     pricing = site.pricing(point)
     span = read_span(db, site, point)
     falls_short = not so_far and (span is None or span.end < period.end)
-    needed = usage_needed(pricing, period, history=forecast or falls_short)
+    needed = usage_needed(pricing, period, history=falls_short, forecast=forecast)
     peers = [
         Peer(site.pricings[name], load_usage(db, site, name, needed))
         for name in peers_of(point, site.file.points)
@@ -98,10 +100,19 @@ def stored_statement(
         period,
         today,
         prepaid_factors=factors,
+        issued=partial(_last_final, db, point),
         peers=peers,
         so_far=so_far,
         forecast=forecast,
     )
+
+
+def _last_final(
+    db: Database, point: str, period: Period
+) -> tuple[Statement, Correction | None] | None:
+    issued = statements.revisions(db, point, gas_day(period.start), gas_day(period.end))
+    finals = [each for each in issued if each.status == "final"]
+    return (finals[-1], finals[-1].correction) if finals else None
 
 
 def _counts(member: Member, row: StoredIndex) -> bool:
@@ -109,7 +120,11 @@ def _counts(member: Member, row: StoredIndex) -> bool:
     return (member.joined or at) <= at <= (member.departed or at)
 
 
-def _standing_still(last: StoredIndex, until: datetime) -> Iterator[StoredIndex]:
+def _standing_still(
+    last: StoredIndex, succeeded: datetime, until: datetime
+) -> Iterator[StoredIndex]:
+    """A meter that left the point. Until another was read, nothing vouches for the hours."""
     at = last.index.at
     while (at := at + HOUR) <= until:
-        yield StoredIndex(structs.replace(last.index, at=at, estimated=False), last.source)
+        index = structs.replace(last.index, at=at, estimated=at < succeeded)
+        yield StoredIndex(index, last.source, incomplete=at <= succeeded)

@@ -31,6 +31,8 @@ class Moment(Struct, frozen=True, gc=False):
     """Every meter answered its latest poll and was believed, and no long backfill is running."""
     hour_start_m3: Decimal | None
     """The total at the top of this hour, if polls or the archive measured it."""
+    oldest_s: float = 0.0
+    """Monotonic seconds at the oldest of the meters' latest polls."""
 
 
 class Outputs(Struct, frozen=True):

@@ -3,6 +3,7 @@
 import importlib
 import os
 import pkgutil
+import sqlite3
 import sys
 
 import click
@@ -57,6 +58,10 @@ def main() -> None:
         _fail(str(error), status=2)
     except (Failure, DeviceError, OSError) as error:
         _fail(str(error), status=1)
+    except sqlite3.Error as error:
+        from gateway.store.damage import explain
+
+        _fail(explain(error), status=1)
     except Exception as error:
         if os.environ.get("GASGATE_DEBUG"):
             raise

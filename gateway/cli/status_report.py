@@ -1,15 +1,13 @@
 """The gateway's status as lines for a person."""
 
-import textwrap
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from gateway.cli.ledger_report import state_rows
+from gateway.cli.statement_table import labelled, wrapped
 from gateway.state import FeedStatus, GatewayStatus, MeterStatus, PointState
 from tariffs.calendar import local
-
-_WIDTH = 80
-_LABEL = 16
 
 
 def report(status: GatewayStatus) -> Iterator[str]:
@@ -25,15 +23,15 @@ def report(status: GatewayStatus) -> Iterator[str]:
         yield _row("Storage", f"FAILING: {storage.problem}. {sizes}" if storage.problem else sizes)
     for name, point in status.points.items():
         yield f"\nPoint {name}"
-        yield from _point(point)
+        yield from _point(point, status.running)
     for name, meter in status.meters.items():
         yield f"\nMeter {name}"
         yield from _meter(meter)
     yield "\nAlarms" if status.alarms else "\nNo alarms."
     for alarm in status.alarms:
         subject = alarm.meter or alarm.point or "the gateway"
-        yield f"  {alarm.name}, {subject}, since {_when(alarm.at)}"
-        yield textwrap.fill(alarm.message, _WIDTH, initial_indent="    ", subsequent_indent="    ")
+        yield f"{alarm.name}, {subject}, since {_when(alarm.at)}"
+        yield from wrapped(alarm.message, first="  ")
 
 
 def _uplink(feed: FeedStatus) -> str:
@@ -44,13 +42,13 @@ def _uplink(feed: FeedStatus) -> str:
     return f"{text}. {feed.problem}" if feed.problem else text
 
 
-def _point(point: PointState) -> Iterator[str]:
+def _point(point: PointState, live: bool) -> Iterator[str]:
     yield _row("Index", _amounts((point.index_m3, "m³")))
     if point.flow_m3_per_h is not None:
         yield _row("Flow", _amounts((point.flow_m3_per_h, "m³/h")))
     if hour := point.capacity:
         parts = [(hour.hour_kwh, "kWh so far"), (hour.hour_projected_kwh, "kWh expected")]
-        yield _row("This hour", _amounts(*parts))
+        yield _row("Hour", _amounts(*parts))
         if hour.limit_kwh_per_h is not None:
             yield _row("Limit", f"{hour.limit_kwh_per_h} kWh/h")
     yield _row("Gas day", _amounts((point.day_m3, "m³"), (point.day_kwh, "kWh")))
@@ -60,14 +58,14 @@ def _point(point: PointState) -> Iterator[str]:
         forecast = (point.month_forecast_kwh, "kWh"), (point.month_forecast_pln, "zł gross")
         yield _row("Forecast", _amounts(*forecast))
     if point.prepaid:
-        yield _row("Balance", _amounts((point.balance_pln, "zł")))
+        yield from state_rows(point.prepaid, live)
 
 
 def _meter(meter: MeterStatus) -> Iterator[str]:
     read = f"{_amounts((meter.index_m3, 'm³'))} at {_when(meter.read_at)}"
-    yield _row("Last read", read if meter.index_m3 is not None else "not yet")
+    yield _row("Read", read if meter.index_m3 is not None else "not yet")
     if meter.problem:
-        yield _row("Set aside" if meter.answering else "No answer", meter.problem)
+        yield _row("Doubted" if meter.answering else "Silent", meter.problem)
     if meter.reading_archive_from:
         yield _row("Archive", f"being read, now at {_when(meter.reading_archive_from)}")
 
@@ -81,5 +79,4 @@ def _when(instant: datetime | None) -> str:
 
 
 def _row(label: str, text: str) -> str:
-    first = f"  {label}".ljust(_LABEL)
-    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=" " * _LABEL)
+    return "\n".join(labelled(label, text))

@@ -3,17 +3,22 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Literal
 
 from msgspec import Struct
 from sqlite_utils import Database
 
-from gateway.store.database import from_seconds, from_text, to_seconds, to_text
+from gateway.store.database import from_seconds, to_seconds, to_text
 from gateway.store.readings import Source
 from tariffs.calendar import Period
 from tariffs.usage import Index
 
 IndexSource = Source | Literal["volumes", "estimate"]
+
+# Every point reads its running month each hour, so the same values are decoded again and again.
+_instant = lru_cache(2048)(from_seconds)
+_repeated = lru_cache(64)(Decimal)
 
 _SELECT = (
     "SELECT at, index_m3, estimated, carried_m3, carried_whole_m3, kwh_per_m3, source,"
@@ -21,7 +26,7 @@ _SELECT = (
 )
 
 
-class StoredIndex(Struct, frozen=True):
+class StoredIndex(Struct, frozen=True, gc=False):
     index: Index
     source: IndexSource
     exchanged_at: int | None = None
@@ -97,21 +102,20 @@ def span(db: Database, meter: str) -> Period | None:
 
 
 def _select(db: Database, rest: str, values: Sequence[Any]) -> list[StoredIndex]:
+    rows = db.conn.execute(f"{_SELECT} {rest}", values)
     return [
         StoredIndex(
             Index(
-                from_seconds(at),
+                _instant(at),
                 Decimal(index),
-                bool(estimated),
-                Decimal(carried),
-                Decimal(whole),
-                from_text(factor),
+                estimated == 1,
+                _repeated(carried),
+                _repeated(whole),
+                factor and Decimal(factor),
             ),
             source,
             exchanged_at,
-            bool(incomplete),
+            incomplete == 1,
         )
-        for at, index, estimated, carried, whole, factor, source, exchanged_at, incomplete in (
-            db.execute(f"{_SELECT} {rest}", values)
-        )
+        for at, index, estimated, carried, whole, factor, source, exchanged_at, incomplete in rows
     ]

@@ -112,7 +112,10 @@ class Trial:
         elif roll < 0.14 and self._old_copy.exists():
             shutil.copy(self._old_copy, self._database)
             self._tell("the card forgets all commits since the copy")
-        await self._pass(self._chance.choice([_MINUTE, 8 * HOUR, 20 * DAY]) * self._chance.random())
+        longest = self._chance.choice(
+            [_MINUTE, 8 * HOUR, min(self._end - world.clock.now(), 80 * DAY)]
+        )
+        await self._pass(longest * self._chance.random())
         world.write_site()
         if self._chance.random() < 0.2:
             fault = self._chance.choice(["boot-1970", "boot-last-week"])

@@ -29,6 +29,8 @@ def command(site: Path, as_json: bool) -> None:
         loaded = load_site(site)
         if mqtt := loaded.file.mqtt:
             credentials.check(mqtt.located(site.parent))
+        if web := loaded.file.web:
+            web.secrets(site.parent)
     except InputError as error:
         if not as_json:
             raise

@@ -20,7 +20,7 @@ async def test_status_asks_the_service_and_without_one_shows_what_was_stored(rig
     await rig.stop()
     stored = gasgate("status", rig.path).stdout
     assert "not running" in stored
-    assert "40512.830 m³" in stored
+    assert "40512.830 m³" in " ".join(stored.split())
 
 
 async def test_a_deep_data_folder_still_has_its_socket(rig):
@@ -39,5 +39,5 @@ async def test_the_report_fits_80_columns_and_shows_nothing_unknown_as_zero(rig)
     await rig.run(minutes=10)
     lines = "\n".join(report(await live_status(rig.gateway))).splitlines()
     assert max(map(len, lines)) <= 80
-    assert "  Index         not known" in lines
-    assert any(line.startswith("  meter-silent, m1, since 2026-01-14 10:0") for line in lines)
+    assert "Index     not known" in lines
+    assert any(line.startswith("meter-silent, m1, since 2026-01-14 10:0") for line in lines)

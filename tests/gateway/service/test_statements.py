@@ -145,6 +145,21 @@ async def test_a_meter_added_to_a_point_rewrites_no_past_hour(february):
     assert len(february.records("statement")) == 1
 
 
+async def test_hours_between_one_meter_and_its_successor_are_not_measured_zeros(rig):
+    rig.add_meter(10)
+    await rig.start()
+    await rig.run(minutes=65)
+    await rig.stop()
+    await rig.run(hours=2)
+    rig.add_meter(5)
+    rig.write_site()
+    rig.path.write_text(rig.path.read_text().replace('["m1", "m2"]', '["m2"]'))
+    await rig.start()
+    await rig.run(hours=1)
+    qualities = [each["quality"] for each in rig.hours()]
+    assert (rig.volumes()[-1], qualities) == (5, ["measured", "estimated", "estimated", "measured"])
+
+
 async def test_a_fault_in_one_points_books_stops_no_other_and_is_made_good(february, monkeypatch):
     settle = keeping.Books.settle
     monkeypatch.setattr(

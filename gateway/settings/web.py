@@ -52,7 +52,12 @@ class WebSettings(Table, frozen=True, kw_only=True):
 def _address(listen: str) -> Address:
     try:
         parts = urlsplit(f"//{listen}")
-        if parts.hostname and parts.port is not None and parts.netloc == listen.split("@")[-1]:
+        if (
+            parts.hostname
+            and parts.port is not None
+            and parts.netloc == listen
+            and "@" not in listen
+        ):
             parts.hostname.encode("idna")
             return Address(parts.hostname, parts.port)
     except ValueError:

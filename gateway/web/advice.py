@@ -44,10 +44,10 @@ class Adviser:
         span = read_span(db, self._gateway.site, point)
         return span and (calendar.gas_month(span.start), calendar.gas_month(span.end))
 
-    async def outcome(self, point: str, basis: object, patience_s: float) -> Outcome | None:
-        """None while it is still being worked out."""
-        site, today = self._gateway.site, calendar.gas_day(self._gateway.time.now())
-        job = self._jobs.get(point)
+    async def outcome(
+        self, point: str, basis: object, today: date, patience_s: float
+    ) -> Outcome | None:
+        site, job = self._gateway.site, self._jobs.get(point)
         if job is None or (job.outcome.done() and _is_stale(job, site, (basis, today))):
             work = self._thread.submit(self._work_out, site, point, today)
             job = self._jobs[point] = _Job(site, (basis, today), asyncio.wrap_future(work))

@@ -6,15 +6,13 @@ from typing import TypeVar
 import msgspec
 from msgspec import Struct
 
-from gateway.accounting.stored_usage import stored_statement
 from gateway.status import live_status
-from gateway.store import ledger, statements
-from gateway.web import history, writes
-from gateway.web.handler import Handler, Problem, parse_date
+from gateway.store import ledger
+from gateway.web import history, reads, writes
+from gateway.web.handler import Handler, Problem
 from gateway.web.language import language
 from tariffs import calendar
 from tariffs.calendar import DAY, Period
-from tariffs.errors import RatingError
 
 T = TypeVar("T")
 _MONTH_DAYS, _YEAR_DAYS = 31, 366
@@ -101,23 +99,13 @@ class Statements(Endpoint):
 class Revisions(Endpoint):
     async def get(self, point: str, first: str, until: str) -> None:
         self.point(point)
-        period = parse_date("from", first), parse_date("until", until)
-        if not (revisions := await self.backstage.read(statements.revisions, point, *period)):
-            raise Problem(404, "no-such-statement")
-        self.send_json(revisions)
+        self.send_json(await reads.revisions(self.backstage, point, first, until))
 
 
 class RunningStatement(Endpoint):
     async def get(self, point: str) -> None:
         self.point(point)
-        site, month = self.gateway.site, calendar.month_period(self.today)
-        try:
-            statement = await self.backstage.read(
-                stored_statement, site, point, month, self.today, so_far=True
-            )
-        except RatingError as error:
-            raise Problem(409, "unpriced", str(error)) from None
-        self.send_json(statement)
+        self.send_json(await reads.running_statement(self.backstage, point))
 
 
 class Ledger(Endpoint):
@@ -129,9 +117,7 @@ class Ledger(Endpoint):
 class Advice(Endpoint):
     async def get(self, point: str) -> None:
         self.point(point)
-        adviser = self.backstage.adviser
-        basis = await self.backstage.read(adviser.basis, point)
-        outcome = await adviser.outcome(point, basis, _ADVICE_PATIENCE_S)
+        outcome = await reads.advice(self.backstage, point, _ADVICE_PATIENCE_S)
         if outcome is None:
             raise Problem(503, "advice-pending", wait_s=_ADVICE_PATIENCE_S)
         if outcome.advice is None:

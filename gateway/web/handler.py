@@ -17,7 +17,6 @@ from gateway.points import LivePoint
 from gateway.service import Gateway
 from gateway.web.access import TooManyGuesses, is_cross_site, is_own_host
 from gateway.web.backstage import Backstage
-from tariffs import calendar
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +81,7 @@ class Handler(RequestHandler):
 
     @property
     def today(self) -> date:
-        return calendar.gas_day(self.gateway.time.now())
+        return self.backstage.today
 
     def point(self, name: str) -> LivePoint:
         if name not in self.gateway.points:

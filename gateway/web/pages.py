@@ -3,16 +3,15 @@
 from datetime import date
 from typing import Any
 
-from gateway.accounting.stored_usage import read_span, stored_statement
+from gateway.accounting.stored_usage import read_span
 from gateway.status import live_status
-from gateway.store import ledger, statements
-from gateway.web import history
+from gateway.store import ledger
+from gateway.web import history, reads
 from gateway.web.charts import Charts
-from gateway.web.handler import Problem, parse_date
+from gateway.web.handler import Problem
 from gateway.web.rendering import Page, point_link
 from tariffs import calendar
 from tariffs.calendar import DAY, HOUR, Period
-from tariffs.errors import RatingError
 
 DONE_COOKIE = "gasgate-done"
 _RECENT_HOURS = 48
@@ -22,7 +21,7 @@ _ADVICE_PATIENCE_S = 1
 class PointPage(Page):
     def charts(self, point: str) -> Charts:
         state = self.point(point).state()
-        return Charts(self.language, state, self.gateway.time.now(), point_link(point))
+        return Charts(self.language, state, self.backstage.now, point_link(point))
 
     async def neighbours(self, point: str, first: date, until: date) -> dict[str, Any]:
         """Whether there is anything to turn the page to."""
@@ -44,7 +43,7 @@ class Now(PointPage):
         self, point: str, done: str | None = None, refused: Problem | None = None, code: str = ""
     ) -> None:
         live, site = self.point(point), self.gateway.site
-        end = calendar.hour_start(self.gateway.time.now()) + HOUR
+        end = calendar.hour_start(self.backstage.now) + HOUR
         recent = Period(end - _RECENT_HOURS * HOUR, end)
         hours = await self.backstage.read(history.hours, site, point, recent, self.today)
         self.show(
@@ -53,7 +52,7 @@ class Now(PointPage):
             path=point_link(point),
             state=live.state(),
             read_at=min((each.read_at for each in live.meters if each.read_at), default=None),
-            month=calendar.gas_month(self.gateway.time.now()),
+            month=calendar.gas_month(self.backstage.now),
             chart=self.charts(point).hours(hours) if self.gateway.time.trusted else None,
             has_pin=self.backstage.valve_pin is not None,
             done=done,
@@ -140,25 +139,21 @@ class Statements(YearPage):
 class IssuedStatement(PointPage):
     async def get(self, point: str, first: str, until: str) -> None:
         self.point(point)
-        period = parse_date("from", first), parse_date("until", until)
-        revisions = await self.backstage.read(statements.revisions, point, *period)
-        number = self.number_asked("revision") or len(revisions)
-        if not 0 < number <= len(revisions):
+        number = self.number_asked("revision")
+        revisions = await reads.revisions(self.backstage, point, first, until)
+        if number and number > len(revisions):
             raise Problem(404, "no-such-statement")
-        record = revisions[number - 1]
+        record = revisions[number - 1 if number else -1]
         self.show("statement", point, statement=record, record=record, revisions=revisions)
 
 
 class RunningStatement(PointPage):
     async def get(self, point: str) -> None:
         self.point(point)
-        site, month = self.gateway.site, calendar.month_period(self.today)
         try:
-            statement = await self.backstage.read(
-                stored_statement, site, point, month, self.today, so_far=True
-            )
-        except RatingError as error:
-            self.show("unpriced", point, why=str(error))
+            statement = await reads.running_statement(self.backstage, point)
+        except Problem as problem:
+            self.show("unpriced", point, why=problem.detail)
         else:
             self.show("statement", point, statement=statement, record=None, revisions=[])
 
@@ -188,9 +183,8 @@ class Ledger(PointPage):
 class Advice(PointPage):
     async def get(self, point: str) -> None:
         self.point(point)
-        adviser = self.backstage.adviser
-        basis = await self.backstage.read(adviser.basis, point)
-        self.show("advice", point, outcome=await adviser.outcome(point, basis, _ADVICE_PATIENCE_S))
+        outcome = await reads.advice(self.backstage, point, _ADVICE_PATIENCE_S)
+        self.show("advice", point, outcome=outcome)
 
 
 class Health(Page):

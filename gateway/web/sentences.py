@@ -1,8 +1,8 @@
 """Retells the gateway's own English sentences, which statements keep for good, in a language.
 
 A pattern is the sentence with its variable parts marked: {n} a number, {d} a day with or without
-a time, {m} a month, {x} a name to keep as it is, {t} a further sentence. A sentence that fits no
-pattern is shown whole, as it was written.
+a time, {m} a month, {i} a tariff's id, {c} its clause, {x} a name to keep as it is, {t} a further
+sentence. A sentence that fits no pattern is shown whole, as it was written.
 """
 
 import re
@@ -17,10 +17,12 @@ _PARTS = {
     "n": r"-?\d+(?:\.\d+)?",
     "d": r"\d{4}-\d\d-\d\d(?: \d\d:\d\d)?",
     "m": r"\d{4}-\d\d",
+    "i": r"[\w.-]+",
+    "c": r"\d(?:[\d.,; ]|item|[a-z]\b)*",
     "x": r"[^;]+?",
     "t": r".+?",
 }
-_MARK = re.compile(r"\{([ndmxt])\}")
+_MARK = re.compile(r"\{([ndmicxt])\}")
 _FIGURE = re.compile(r"(\d+(?:\.\d+)?)(?: ([^\W\d][^\s)]*))?")
 _POLISH_UNITS = {"mo": "mies."}
 _LONGEST = 600
@@ -42,7 +44,10 @@ class Sentences:
                 continue
             if found := _compiled(pattern).fullmatch(text):
                 kinds = _MARK.findall(pattern)
-                parts = [self._part(*each) for each in zip(kinds, found.groups(), strict=True)]
+                try:
+                    parts = [self._part(*each) for each in zip(kinds, found.groups(), strict=True)]
+                except ValueError:  # It only looked like a date.
+                    continue
                 if None not in parts:
                     form = polish if self._polish else _MARK.sub("{}", pattern)
                     return tied(form.format(*parts))

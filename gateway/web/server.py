@@ -82,7 +82,7 @@ async def serving(gateway: Gateway) -> AsyncIterator[str]:
     """Gives the page's address. Raises an InputError for an unfit password or PIN file."""
     settings = gateway.site.file.web or WebSettings()
     backstage = Backstage(gateway, settings)
-    await backstage.recall_sessions()
+    await backstage.resume()
     sockets = _listen(settings, gateway.site.path)
     # It reports each malformed request, with which a visitor could fill the log.
     logging.getLogger("tornado.general").setLevel(logging.ERROR)

@@ -68,7 +68,8 @@ class Scenario:
 
 SCENARIOS = (
     Scenario("10 % wander, factor known"),
-    Scenario("10 % wander, factor awaited", factor_spread=0.005),
+    Scenario("factor awaited, ±0.5 %", factor_spread=0.005),
+    Scenario("factor awaited, ±1 %", factor_spread=0.01),
     Scenario("5 % wander", wander=0.05),
     Scenario("25 % wander", wander=0.25),
     Scenario("half the load cycles", cycling_share=0.5),
@@ -152,6 +153,7 @@ class Replay:
                 now=START + timedelta(seconds=second),
                 time_is_trusted=True,
                 steady_s=second,
+                oldest_s=second,
                 total_m3=self.index_m3(second),
                 flow_m3_per_h=flow if self._scenario.reports_flow else None,
                 resolution_m3=self._pulse_m3,

@@ -25,7 +25,6 @@ class FlowGauge:
     """Times are monotonic seconds, and flows m³/h."""
 
     def __init__(self, poll_s: Decimal) -> None:
-        # Parallel meters are polled in turn: a shorter span would hold the gas of only some.
         self._least_gap_s = min(poll_s * _POLL_JITTER, _LONGEST_SPAN_S)
         self.flow: Decimal | None = None
         self.wander = _ZERO
@@ -37,24 +36,39 @@ class FlowGauge:
         self._reported: Decimal | None = None
         self.polled_s = _ZERO
         """When the index was last taken into account."""
-        self._changed_s = _ZERO
+        self._oldest_s = self._changed_s = _ZERO
         self._change_is_timed = False
         self._change_m3 = self._pulse_m3 = _ZERO
         self._held_m3 = self._held_s = _ZERO
         self._last_step: tuple[Decimal, bool] | None = None
 
     def take(
-        self, second: Decimal, total_m3: Decimal, resolution_m3: Decimal, reported: Decimal | None
+        self, second: Decimal, oldest_s: Decimal, total_m3: Decimal, resolution_m3: Decimal
     ) -> None:
+        """Parallel meters are polled in turn, so a total counts once all of them are read anew."""
         if self._total_m3 is None or total_m3 < self._total_m3:
-            self._total_m3, self._pulse_m3 = total_m3, resolution_m3
-            self.polled_s = second
+            if oldest_s < self._changed_s:
+                return
+            self._pulse_m3 = resolution_m3
             self._count_from(second)
-        elif second - self.polled_s >= self._least_gap_s:
+        elif oldest_s - self._oldest_s >= self._least_gap_s:
             self._follow_index(second, total_m3 - self._total_m3, resolution_m3)
-            self._total_m3, self.polled_s = total_m3, second
-        if reported is not None and reported >= 0:
-            self._follow_report(reported)
+        else:
+            return
+        self._total_m3, self.polled_s, self._oldest_s = total_m3, second, oldest_s
+
+    def report(self, second: Decimal, reported: Decimal) -> None:
+        """The devices' own figure only brings a change sooner, so a stuck one does no harm."""
+        before, self._reported = self._reported, reported
+        if self.flow is None:
+            self.flow = reported
+        elif before is not None and reported != before:
+            ordinary = self._ordinary(self.flow)
+            if abs(reported - before) > ordinary and abs(reported - self.flow) > ordinary:
+                self._step(second, reported, _ZERO, _ZERO)
+                self._count_from(second)
+                if second != self.polled_s:
+                    self._total_m3 = None  # Counted from there, the old flow would be mixed in.
 
     def assume(self, flow: Decimal | None, doubt: Decimal = _ZERO) -> None:
         """Until the index shows better, as after the load has been switched."""
@@ -92,17 +106,6 @@ class FlowGauge:
         if not self._change_m3 and span_s < _LONGEST_SPAN_S:
             return False
         return self.flow * span_s > 2 * HOUR_S * max(self._change_m3, resolution_m3)
-
-    def _follow_report(self, reported: Decimal) -> None:
-        """The device's own figure only brings a change sooner, so a stuck one does no harm."""
-        before, self._reported = self._reported, reported
-        if self.flow is None:
-            self.flow = reported
-        elif before is not None and reported != before:
-            ordinary = self._ordinary(self.flow)
-            if abs(reported - before) > ordinary and abs(reported - self.flow) > ordinary:
-                self._step(self.polled_s, reported, _ZERO, _ZERO)
-                self._count_from(self.polled_s)
 
     def _ordinary(self, flow: Decimal) -> Decimal:
         return _STEP_IN_WANDERS * self.wander + _LEAST_STEP * flow

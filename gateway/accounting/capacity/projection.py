@@ -76,10 +76,12 @@ class Projector:
 
     def take(self, moment: Moment, total_m3: Decimal) -> Projection:
         """For a moment whose readings were believed. It may repeat the last poll."""
-        second = Decimal(int(moment.steady_s * 1000)).scaleb(-3)
+        second = _exact(moment.steady_s)
+        self.gauge.take(second, _exact(moment.oldest_s), total_m3, moment.resolution_m3)
+        if moment.flow_m3_per_h is not None and moment.flow_m3_per_h >= 0:
+            self.gauge.report(second, moment.flow_m3_per_h)
         if self._poll is None or (moment.steady_s, total_m3) != (self._steady_s, self._poll[1]):
             self._steady_s = moment.steady_s
-            self.gauge.take(second, total_m3, moment.resolution_m3, moment.flow_m3_per_h)
             if not self._hour <= moment.now < self._hour_end:
                 self._open_hour(moment.now, total_m3)
             self._poll = (moment.now, total_m3)
@@ -128,6 +130,10 @@ class Projector:
             doubt,
             moment.flow_m3_per_h is None and gauge.polled_s < second - elapsed_s + _ON_THE_HOUR_S,
         )
+
+
+def _exact(seconds: float) -> Decimal:
+    return Decimal(int(seconds * 1000)).scaleb(-3)
 
 
 def _seconds(span: timedelta) -> Decimal:

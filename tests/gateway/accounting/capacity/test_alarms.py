@@ -107,13 +107,14 @@ async def test_whole_m3_pulses_neither_fake_an_overrun_nor_hide_one(rig, flow, w
     assert abs(rig.state().capacity.recent_flow_m3_per_h - flow) < 1
 
 
-async def test_parallel_meters_are_judged_together(rig):
+@pytest.mark.parametrize("profile", [None, "polled-only.toml"])
+async def test_parallel_meters_are_judged_together(rig, profile):
     for flow, poll in ((25, "10s"), (25, "60s"), (by_minute({0: 5, 70: 30}), "30s")):
-        rig.add_meter(flow, poll=poll, profile="polled-only.toml")
+        rig.add_meter(flow, poll=poll, profile=profile)
     await rig.start()
     await rig.run(minutes=75)
     ((minute, _),) = changes(rig, EXPECTED)
-    assert 70 < minute <= 72
+    assert minute == (71 if profile else 70)
 
 
 @pytest.mark.parametrize(("last_year", "warns"), [("11.250", False), ("11.500", True)])

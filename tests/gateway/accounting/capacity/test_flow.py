@@ -8,11 +8,13 @@ POLL_S = 10
 FINE = Decimal("0.001")
 
 
-def gauged(flow_at, seconds, lump=FINE, resolution=None, reported=lambda second: None):
+def gauged(flow_at, seconds, lump=FINE, resolution=None, reported=None):
     """The gauge's flow after each poll of an index that moves in whole lumps."""
     gauge, total, flows = FlowGauge(Decimal(POLL_S)), Decimal("0.37"), []
     for second in range(0, seconds + 1, POLL_S):
-        gauge.take(Decimal(second), total // lump * lump, resolution or lump, reported(second))
+        gauge.take(Decimal(second), Decimal(second), total // lump * lump, resolution or lump)
+        if reported is not None:
+            gauge.report(Decimal(second), reported)
         flows.append(gauge.flow)
         total += Decimal(flow_at(second)) * POLL_S / 3600
     return flows
@@ -40,7 +42,7 @@ def test_a_burner_that_cycles_is_averaged():
 
 
 def test_a_reported_flow_that_is_stuck_is_overruled_by_the_index():
-    flows = gauged(lambda _: 70, 60, reported=lambda _: Decimal(0))
+    flows = gauged(lambda _: 70, 60, reported=Decimal(0))
     assert abs(flows[-1] - 70) < 1
 
 

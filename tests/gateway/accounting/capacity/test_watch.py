@@ -36,6 +36,7 @@ def poll(watch, minute, total_m3):
             now=START + minute * MINUTE,
             time_is_trusted=True,
             steady_s=minute * 60,
+            oldest_s=minute * 60,
             total_m3=Decimal(total_m3),
             flow_m3_per_h=None,
             resolution_m3=Decimal("0.001"),

@@ -125,8 +125,20 @@ class Books:
             close_hours(self.db, self.point, loaded, hours, self.now)
             charge_hours(self.db, self.site, self.point, self.now)
         if not only_hours:
+            # An analyser's factor is the whole month's, so each hour moves every day.
+            unchanged = changed.start if changed else self._due
+            unchanged = period.start if self.pricing.contract.analyser else unchanged
             factors = prepaid_factors(self.db, self.site, self.point, period)
-            close_days(self.db, self.pricing, as_usage(loaded), month, factors, self._due, self.now)
+            close_days(
+                self.db,
+                self.pricing,
+                as_usage(loaded),
+                month,
+                factors,
+                unchanged,
+                self._due,
+                self.now,
+            )
 
     def _issue(self, period: Period) -> None:
         name = f"unpriced of {self.point}"

@@ -23,10 +23,14 @@ def close_days(
     usage: Usage,
     month: date,
     prepaid_factors: PrepaidFactors,
+    unchanged: datetime,
     due: datetime,
     now: datetime,
 ) -> None:
-    """Stores the month's days that are whole, and any others that had ended by `due`."""
+    """Stores the month's days that are whole, and any others that had ended by `due`.
+
+    Stored days that end by `unchanged` are left as they are.
+    """
     if usage.first is None or usage.last is None:
         return
     billed = pricing.contract.period.overlap(Period(usage.first, calendar.FOREVER))
@@ -36,6 +40,8 @@ def close_days(
     for day in calendar.days_in(calendar.month_period(month)):
         period = billed and billed.overlap(calendar.day_period(day))
         if period is None or usage.last <= period.start:
+            continue
+        if day in old and period.end <= unchanged:
             continue
         if period.end <= max(usage.last, due) or day in old:
             record = _revised(

@@ -10,6 +10,7 @@ from msgspec import Meta, Struct, field
 
 from gateway.feed.messages import Refused, parse
 from gateway.records import Record
+from gateway.settings.sheets.heat import LEAST_KWH, MOST_KWH
 from gateway.settings.site_file import MeterExchange
 from gateway.store import chain, keys
 from tariffs.contract import Booking, Terms
@@ -23,8 +24,6 @@ Reason = Annotated[str, Meta(min_length=1, max_length=200)]
 Outcome = Literal["applied", "duplicate", "refused"]
 
 _LEAST_PRICE, _MOST_PRICE = Decimal("0.01"), Decimal(5)
-# From the leanest gas sold to the richest, so that MJ/m³ cannot pass for kWh/m³.
-_LEAST_KWH, _MOST_KWH = Decimal(5), Decimal("13.5")
 
 
 class Command(Table, frozen=True, kw_only=True, tag_field="kind"):
@@ -205,5 +204,5 @@ def _claim(fields: chain.Fields) -> bytes:
 
 
 def _need_heat(name: str, value: Decimal | None) -> None:
-    if value is not None and not _LEAST_KWH <= value <= _MOST_KWH:
-        raise ValueError(f"{name} is {value}: give from {_LEAST_KWH} to {_MOST_KWH} kWh/m³")
+    if value is not None and not LEAST_KWH <= value <= MOST_KWH:
+        raise ValueError(f"{name} is {value}: give from {LEAST_KWH} to {MOST_KWH} kWh/m³")

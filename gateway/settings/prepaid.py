@@ -92,8 +92,3 @@ class PrepaidSettings(Table, frozen=True, kw_only=True):
             raise ValueError(f"debt_percent_of_top_up is {percent}: write 25 for 25 %")
         if self.start is not None and self.start != hour_start(self.start):
             raise ValueError("`from` must be a date, or a time on the hour")
-
-    @property
-    def buses(self) -> list[tuple[str, str]]:
-        """Each key under `prepaid` that names a bus, and the name."""
-        return [("valve.bus", self.valve.bus)] if self.valve else []

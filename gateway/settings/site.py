@@ -83,6 +83,7 @@ def build_site(
     """`more_monthly` is by point, and outranks the point's monthly file."""
     loader = _Loader(path, file)
     loader.check_names()
+    loader.check_outputs()
     profiles = loader.profiles()
     before = len(loader.mistakes)
     library = loader.library(more_tariffs)
@@ -140,10 +141,18 @@ class _Loader:
         for name, point in file.points.items():
             for each in point.meters:
                 self._need(f"points.{name}.meters", "meter", each, file.meters)
-            for key, output in point.prepaid.buses if point.prepaid else ():
-                self._need(f"points.{name}.prepaid.{key}", "bus", output, file.buses)
-            if point.shedding:
-                self._need(f"points.{name}.shedding.bus", "bus", point.shedding.bus, file.buses)
+
+    def check_outputs(self) -> None:
+        coils: dict[tuple[str, int, int], str] = {}
+        for name, point in self._file.points.items():
+            valve = point.prepaid.valve if point.prepaid else None
+            for table, output in (("prepaid.valve", valve), ("shedding", point.shedding)):
+                if output:
+                    key = f"points.{name}.{table}"
+                    self._need(f"{key}.bus", "bus", output.bus, self._file.buses)
+                    first = coils.setdefault((output.bus, output.address, output.coil), key)
+                    if first != key:
+                        self.wrong(f"{key}.coil", f"{first} has it. Give each output its own coil.")
 
     def profiles(self) -> dict[str, Profile]:
         by_reference: dict[str, Profile] = {}

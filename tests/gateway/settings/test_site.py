@@ -85,6 +85,12 @@ def test_what_is_probably_not_meant_is_a_warning(write, old, new, part):
     assert part in " ".join(doubts(load_site(write((old, new)))))
 
 
+def test_a_valve_and_a_shedding_output_cannot_share_a_coil(write):
+    coil = '{ bus = "yard", address = 9, coil = 0 }'
+    with pytest.raises(InputError, match=r"shedding\.coil: points\.bakery\.prepaid\.valve has it"):
+        load_site(write(("monthly =", f"shedding = {coil}\nprepaid.valve = {coil}\nmonthly =")))
+
+
 def test_check_lists_every_mistake_at_once_and_exits_with_2(write):
     path = write(('bus = "yard"', 'bus = "yrad"'), ("GW-21", "GW21"), ("monthly.csv", "gone.csv"))
     result = gasgate("check", path)

@@ -30,8 +30,7 @@ from gateway.upkeep.site_files import read_again, read_at_start, serve_page
 log = logging.getLogger(__name__)
 
 _WAIT_FOR_FOLDER_S = 1
-_TRY_AGAIN_S = 5
-_SAME_DAMAGE_S = 3600
+_TRY_AGAIN_S = 2
 _SLOWNESS_OF_REPAIRS = 6
 """A repair or a migration copies the database, and may take so many times longer than a stall."""
 
@@ -45,8 +44,6 @@ class Process:
         self._stopping = self._reloading = self._reopening = False
         self._sign: str | None = None
         """Of damage, seen by the gateway that ran last."""
-        self._sign_is_new = False
-        self._doubted_s: float | None = None
         self._refusal: str | None = None
         self._began_s = clock.monotonic()
         self.gateway: Gateway | None = None
@@ -108,14 +105,8 @@ class Process:
                 self.gateway, self._began_s = None, self._clock.monotonic()
 
     async def _open(self, site_files: SiteWatch) -> Store:
-        """Damage that shows again soon after a check found none is believed."""
-        now_s, doubted_s = self._clock.monotonic(), self._doubted_s
-        certain = doubted_s is not None and now_s - doubted_s < _SAME_DAMAGE_S
-        now, self._sign_is_new = self._clock.now(), False
-        store = await asyncio.to_thread(open_store, site_files.site, now, self._sign, certain)
-        if self._sign:
-            self._sign, self._doubted_s = None, now_s
-        self._reopening = False
+        store = await asyncio.to_thread(open_store, site_files.site, self._clock.now(), self._sign)
+        self._sign, self._reopening = None, False
         return store
 
     async def _attend(self, gateway: Gateway) -> SiteWatch:
@@ -147,16 +138,14 @@ class Process:
 
     async def _weather(self, error: Exception, site_files: SiteWatch) -> None:
         """Returns if it is worth starting again."""
-        if self._sign and self._sign_is_new:
-            return
         if damage.is_out_of_room(error):
             space.make_room(site_files.site.data_folder)
-        elif not isinstance(error, files.Busy):
+        elif not isinstance(error, files.Busy) and not damage.shows_damage(error):
             if isinstance(error, sqlite3.Error):
                 raise Failure(f"{site_files.site.data_folder}: {error}. Check the card.") from error
             raise error
-        log.error("The database cannot be opened yet: %s. Trying again.", error)
-        systemd.notify(f"STATUS=The database cannot be opened yet: {error}")
+        log.error("The database cannot be used yet: %s. Trying again.", error)
+        systemd.notify(f"STATUS=The database cannot be used yet: {error}")
         self._wake.clear()
         with suppress(TimeoutError):
             await asyncio.wait_for(self._wake.wait(), 0 if self._stopping else _TRY_AGAIN_S)
@@ -176,4 +165,4 @@ class Process:
         self._wake.set()
 
     def _remember_damage(self, store: Store) -> None:
-        self._sign, self._sign_is_new = store.damage, True
+        self._sign = store.damage

@@ -2,6 +2,7 @@
 
 import errno
 import sqlite3
+from collections import deque
 from pathlib import Path
 
 from gateway.errors import Failure
@@ -46,12 +47,22 @@ def check(connection: sqlite3.Connection, path: Path) -> None:
     """Reads every page, so it is for backups and suspicions, never for a start."""
     try:
         (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+        if verdict == "ok":
+            _read_all_text(connection)
     except sqlite3.Error as error:
         if shows_damage(error):
             raise Damaged(path, error) from error
         raise
     if verdict != "ok":
         raise Damaged(path, verdict.splitlines()[-1])
+
+
+def _read_all_text(connection: sqlite3.Connection) -> None:
+    """SQLite's check does not notice text that is no longer UTF-8."""
+    tables = connection.execute("SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall()
+    for (name,) in tables:
+        quoted = name.replace('"', '""')
+        deque(connection.execute(f'SELECT * FROM "{quoted}"'), maxlen=0)
 
 
 def _code(error: BaseException) -> int:

@@ -1,10 +1,12 @@
 import pytest
 
+from gateway import process
 from tests.gateway.upkeep.served import Served
 
 
 @pytest.fixture
-async def served(tmp_path, caplog):
+async def served(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(process, "_TRY_AGAIN_S", 0.02)
     made = Served(tmp_path)
     yield made
     await made.stop()

@@ -12,7 +12,7 @@ from decimal import Decimal
 import pytest
 
 from gateway.accounting.prepaid.credit import top_up
-from gateway.store import backups, ledger
+from gateway.store import backups, keys, ledger
 from tests.conftest import gasgate
 from tests.gateway.upkeep.served import PREPAID, root_page, spoil
 
@@ -20,6 +20,7 @@ HARMS = {
     "header": lambda path: spoil(path, 0, 100),
     "schema": lambda path: spoil(path, 100, 3996),
     "readings": lambda path: spoil(path, root_page(path, "readings")),
+    "text": lambda path: path.write_bytes(path.read_bytes().replace(b"archive", b"arc\xffive")),
     "cut short": lambda path: os.truncate(path, path.stat().st_size // 2),
     "emptied": lambda path: os.truncate(path, 0),
     "deleted": lambda path: path.unlink(),
@@ -167,6 +168,27 @@ async def test_the_alarm_outlasts_a_restart_and_ends_when_the_file_is_taken_away
     shutil.rmtree(served.data / "set-aside")
     await served.run(minutes=10)
     assert served.alarms() == {}
+
+
+@pytest.mark.parametrize("harm", ["deleted", "header"])
+async def test_a_lost_key_comes_back_from_a_backup(served, harm):
+    await run_past_a_backup(served)
+    await served.stop()
+    key = (served.data / "gateway.key").read_bytes()
+    HARMS[harm](served.data / "gateway.key")
+    await served.start()
+    assert (served.data / "gateway.key").read_bytes() == key
+
+
+async def test_a_key_that_was_renewed_since_the_backup_does_not_come_back(served):
+    await run_past_a_backup(served)
+    old = (served.data / "gateway.key").read_bytes()
+    keys.renew_gateway_key(served.data)
+    await served.run(hours=1)
+    await served.stop()
+    (served.data / "gateway.key").unlink()
+    await served.start()
+    assert (served.data / "gateway.key").read_bytes() != old
 
 
 async def test_a_command_names_the_damage_and_changes_nothing(served):

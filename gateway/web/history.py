@@ -11,14 +11,15 @@ from msgspec import Struct, structs
 from sqlite_utils import Database
 
 from gateway.accounting.stored_usage import load_usage
-from gateway.records import DayRecord, Quality, StatementRecord, Status
+from gateway.records import DayRecord, HourRecord, Quality, StatementRecord, Status
 from gateway.settings.site import Site
 from gateway.store import statements, totals
 from gateway.store.ledger import LedgerRecord
 from tariffs import calendar, live
 from tariffs.calendar import HOUR, Period
+from tariffs.contract import Contract
 from tariffs.errors import RatingError
-from tariffs.events import Allocation
+from tariffs.events import Allocation, MeterFault
 from tariffs.rating import usage_needed
 from tariffs.rounding import half_up
 
@@ -74,19 +75,16 @@ def hours(db: Database, site: Site, point: str, period: Period, today: date) -> 
         except RatingError:
             factor = None
         for start in (part.start + count * HOUR for count in range(part.hours)):
-            hour, power, limit = stored.get(start), None, None
-            if hour and factor:
-                power = live.hour_power(hour.volume_m3, factor)
-                for allocation in contract.during(Allocation, Period(start, start + HOUR)):
-                    power = int(half_up(power * allocation.share))
-            if factor and contract.capacity and start in contract.period:
+            hour, limit = stored.get(start), None
+            is_judged = not contract.during(MeterFault, Period(start, start + HOUR))
+            if factor and contract.capacity and start in contract.period and is_judged:
                 limit = live.capacity_at(pricing, start, usage if commissioned else None, today)
             found.append(
                 Hour(
                     start=start,
                     volume_m3=hour.volume_m3 if hour else None,
                     quality=hour.quality if hour else None,
-                    kwh_per_h=power,
+                    kwh_per_h=_power(contract, hour, factor) if hour and factor else None,
                     limit_kwh_per_h=limit.kwh_per_h if limit else None,
                 )
             )
@@ -124,6 +122,13 @@ def folded(entries: Iterable[LedgerRecord]) -> list[LedgerRecord]:
         else:
             rows.append(entry)
     return rows[::-1]
+
+
+def _power(contract: Contract, hour: HourRecord, factor: Decimal) -> int:
+    power = live.hour_power(hour.volume_m3, factor)
+    for allocation in contract.during(Allocation, Period(hour.start, hour.start + HOUR)):
+        power = int(half_up(power * allocation.share))
+    return power
 
 
 def _day_of_use(entry: LedgerRecord) -> date | None:

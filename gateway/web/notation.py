@@ -12,7 +12,7 @@ from tariffs.rounding import half_up
 UNKNOWN = "—"
 SPACE = "\N{NO-BREAK SPACE}"
 Number = Decimal | int | None
-_LOOSE = re.compile(r"(?<=\b[iouwzOUWZ]) |(?<=\d) (?=kWh|m³|min|zł|mies|godz)")
+_LOOSE = re.compile(r"(?<=\b[iouwzOUWZ])(?<!\S\S) |(?<=, a) |(?<=\d) (?=kWh|m³|min|zł|mies|godz)")
 
 
 def tied(text: str) -> str:

@@ -46,12 +46,13 @@ class Now(PointPage):
         end = calendar.hour_start(self.backstage.now) + HOUR
         recent = Period(end - _RECENT_HOURS * HOUR, end)
         hours = await self.backstage.read(history.hours, site, point, recent, self.today)
+        reads_at = [each.read_at for each in live.meters if each.read_at]
         self.show(
             "now",
             point,
             path=point_link(point),
             state=live.state(),
-            read_at=min((each.read_at for each in live.meters if each.read_at), default=None),
+            read_at=min(reads_at) if reads_at and len(reads_at) == len(live.meters) else None,
             month=calendar.gas_month(self.backstage.now),
             chart=self.charts(point).hours(hours) if self.gateway.time.trusted else None,
             has_pin=self.backstage.valve_pin is not None,

@@ -1,10 +1,9 @@
 """A request that is answered with a page, in the visitor's language."""
 
 from functools import cache, partial
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 from urllib.parse import quote, urlencode
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from tornado.web import Finish
 
 from gateway.records import AlarmRecord
@@ -12,6 +11,9 @@ from gateway.web import alarm_words, geometry
 from gateway.web.handler import Handler, Problem
 from gateway.web.language import LANGUAGES, Language, language, preferred
 from tariffs.calendar import Period
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _LANGUAGE_COOKIE = "gasgate-language"
 _YEAR_S = 365 * 24 * 3600
@@ -22,7 +24,10 @@ def point_link(name: str) -> str:
 
 
 @cache
-def _templates() -> Environment:
+def _templates() -> "Environment":
+    """Not loaded until somebody looks."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     environment = Environment(
         loader=PackageLoader("gateway.web"),
         autoescape=True,

@@ -129,6 +129,15 @@ async def test_the_limit_steps_with_a_booking_for_part_of_the_day(stage):
     assert (await visitor.ask("/")).body.count('<line class="limit" x1') == 2
 
 
+async def test_a_faulty_meters_hour_is_not_called_an_overrun(stage):
+    fault = "{ kind = 'meter-fault', from = 2026-01-14T08:00:00, until = 2026-01-14T09:00:00 }"
+    visitor = await stage.plant(80, START - 2 * HOUR, point=f"{TERMS}events = [{fault}]")
+
+    tips = (await visitor.ask(f"{PLANT}/hours")).tips
+
+    assert ["over the limit" in tip for tip in tips[2:4]] == [False, True]
+
+
 @pytest.mark.parametrize("trouble", ["silent", "no-time", "no-factor"])
 async def test_with_nothing_known_every_page_stands_and_shows_no_zero(stage, trouble):
     unit = stage.rig.add_meter(profile="polled-only.toml")

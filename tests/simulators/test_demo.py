@@ -33,7 +33,7 @@ def test_on_a_real_broker_it_serves_its_page_and_ends_cleanly_on_ctrl_c(broker, 
     ) as demo:
         lines = iter(demo.stdout)
         page = next(line.split()[-1] for line in lines if "Status page" in line)
-        next(line for line in lines if "Topped up" in line)
+        next(line for line in lines if "Topped up by 200" in line)
         with urlopen(page) as response:
             assert "bakery" in response.read().decode()
         demo.send_signal(signal.SIGINT)

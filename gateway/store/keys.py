@@ -1,4 +1,7 @@
-"""Ed25519 keys: private ones as PEM files, public ones and signatures as text."""
+"""Ed25519 keys: private ones as PEM files, public ones and signatures as text.
+
+PyNaCl signs, since it adds a sixth of the memory that the cryptography package does.
+"""
 
 import base64
 import logging
@@ -7,8 +10,8 @@ import tempfile
 from functools import lru_cache
 from pathlib import Path
 
-from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from nacl.exceptions import BadSignatureError
+from nacl.signing import SigningKey, VerifyKey
 
 from gateway.errors import InputError
 from gateway.settings.mqtt import KEY_PREFIX
@@ -26,12 +29,11 @@ log = logging.getLogger(__name__)
 class PrivateKey:
     def __init__(self, secret: bytes | None = None) -> None:
         self._secret = secret or os.urandom(32)
-        self._key = Ed25519PrivateKey.from_private_bytes(self._secret)
-        raw = self._key.public_key().public_bytes_raw()
-        self.public = KEY_PREFIX + base64.b64encode(raw).decode()
+        self._key = SigningKey(self._secret)
+        self.public = KEY_PREFIX + base64.b64encode(bytes(self._key.verify_key)).decode()
 
     def sign(self, content: bytes) -> str:
-        return base64.b64encode(self._key.sign(content)).decode()
+        return base64.b64encode(self._key.sign(content).signature).decode()
 
     def save(self, path: Path) -> None:
         """Whole or not at all, and readable by its owner alone."""
@@ -69,9 +71,8 @@ def read_key(path: Path) -> PrivateKey:
 def is_signed(content: bytes, signature: str, public_key: str) -> bool:
     try:
         raw = base64.b64decode(public_key.removeprefix(KEY_PREFIX), validate=True)
-        key = Ed25519PublicKey.from_public_bytes(raw)
-        key.verify(base64.b64decode(signature, validate=True), content)
-    except (InvalidSignature, UnsupportedAlgorithm, ValueError):
+        VerifyKey(raw).verify(content, base64.b64decode(signature, validate=True))
+    except (BadSignatureError, ValueError):
         return False
     return True
 

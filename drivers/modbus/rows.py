@@ -21,10 +21,12 @@ class RowDecoder:
         start = 0
         for field in archive.layout:
             self._places[field.name] = slice(start, start := start + field.size)
+        # The index is the truth. A volume beside it would pass for news of a counter set lower.
+        self._gas = "index_m3" if "index_m3" in self._fields else "volume_m3"
         self._numbers = {
             name: decoding.number_decoder(field, profile)
             for name, field in self._fields.items()
-            if name in ("date", "time", "index_m3", "volume_m3")
+            if name in ("date", "time", self._gas)
         }
         self._weights = {name: profile.weight(f) for name, f in self._fields.items()}
         clock = self._fields.get("clock")
@@ -39,8 +41,8 @@ class RowDecoder:
             wall = decoding.wall_time(clock.type, self._clock_order(data[self._places["clock"]]))
         else:
             wall = decoding.enron_time(numbers["date"], numbers["time"])
-        name = "index_m3" if "index_m3" in numbers else "volume_m3"
-        if any(numbers.get(volume, 0) < 0 for volume in ("index_m3", "volume_m3")):
+        name = self._gas
+        if numbers[name] < 0:
             raise NotAValue("a volume is negative")
         step = decoding.resolution(self._fields[name], self._weights[name], numbers[name])
         return self._row(wall, step, numbers)

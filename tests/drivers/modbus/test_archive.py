@@ -65,6 +65,13 @@ async def test_the_published_enron_record_is_decoded():
     assert (round(found.volume_m3, 2), found.index_m3) == (Decimal("401.86"), None)
 
 
+@pytest.mark.parametrize("volume", [90, -1, float("nan")])
+async def test_a_volume_beside_the_index_is_left_out(volume):
+    both = struct.pack(">ffff", 11426, 90000, 1030, volume)
+    (found,) = await from_table(both, fields='"date", "time", "index_m3", "volume_m3"')
+    assert (found.index_m3, found.volume_m3) == (1030, None)
+
+
 async def test_stamps_are_padded_may_be_seconds_off_and_may_say_2400():
     found = await from_table(
         record(10226, 225958, 1),

@@ -22,6 +22,8 @@ class Backfill:
         self._behind_since: datetime | None = None
         self._next_try: datetime | None = None
         self._tries = 0
+        self._has_stopped = False
+        """The last pass read all there is, and that ends over an hour ago."""
         self.unsaved: list[StoredReading] = []
         self.trouble: str | None = None
         """Why the last pass did not reach the present."""
@@ -32,7 +34,7 @@ class Backfill:
 
     def is_awaited(self, now: datetime) -> bool:
         """Whether hours should wait for the archive, which saves revising them when it comes."""
-        if self.running or self.wanted > now:
+        if self.running or self.wanted > now or self._has_stopped:
             return self.running
         return self._behind_since is None or now - self._behind_since < _PATIENCE
 
@@ -54,6 +56,7 @@ class Backfill:
         try:
             records = await anext(self._pass)
         except StopAsyncIteration:
+            self._has_stopped = self.wanted < hour_start(now)
             self._end(now)
         except DeviceError as error:
             self.trouble = str(error)

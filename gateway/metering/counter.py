@@ -113,6 +113,9 @@ class Counter:
         )
         self.doubted.clear()
 
+    def could_pass_in_an_hour(self, volume_m3: Decimal) -> bool:
+        return 0 <= volume_m3 <= self._max_m3_per_h + self._burst_m3
+
     def could_be_the_same(self, one: Sample, other: Sample) -> bool:
         """Whether two sources can both be right about one instant."""
         return abs(one.index_m3 - other.index_m3) <= self._burst(max(one, other, key=_coarseness))

@@ -35,6 +35,7 @@ def reconcile(
     anchor: StoredIndex | None, readings: Sequence[StoredReading], counter: Counter
 ) -> History:
     """Goes on from a settled index, or from nothing. `readings` are oldest first, from there on."""
+    readings, impossible = _without_impossible_volumes(readings, counter)
     chosen, outvoted = _choose(_outside_resets(readings), counter)
     if anchor:
         counter.believed.append(_resume(anchor, chosen.get(to_seconds(anchor.index.at))))
@@ -60,9 +61,22 @@ def reconcile(
         if each.volume_m3 is not None and each.index_m3 is None
     }
     indexes = filling.fill(list(_tops(believed, chosen, anchor)), volumes)
-    return History(
-        _with_analyser(_mark_unknown(indexes, believed), readings), believed, outvoted + refused
-    )
+    indexes = _with_analyser(_mark_unknown(indexes, believed), readings)
+    return History(indexes, believed, outvoted + refused + impossible)
+
+
+def _without_impossible_volumes(
+    readings: Sequence[StoredReading], counter: Counter
+) -> tuple[list[StoredReading], list[SetAside]]:
+    """An index beside such a volume is still checked on its own."""
+    kept, impossible = [], []
+    for each in readings:
+        if each.volume_m3 is None or counter.could_pass_in_an_hour(each.volume_m3):
+            kept.append(each)
+        else:
+            kept.append(structs.replace(each, volume_m3=None))
+            impossible.append(_set_aside(each, f"{each.volume_m3:f} m³ cannot pass in an hour"))
+    return kept, impossible
 
 
 def _outside_resets(readings: Sequence[StoredReading]) -> Iterator[StoredReading]:

@@ -46,8 +46,13 @@ def outcome(db, *batches, rules=RULES):
     try:
         for batch in batches:
             record(db, "m", rules, batch)
-        ends = list(pairwise(row.index for row in indexes.since(db, "m", None)))
-        estimated = [n for n, (a, b) in enumerate(ends) if a.estimated or b.estimated]
+        rows = indexes.since(db, "m", None)
+        ends = list(pairwise(row.index for row in rows))
+        estimated = [
+            n
+            for n, (a, b) in enumerate(ends)
+            if a.estimated or b.estimated or rows[n + 1].incomplete
+        ]
         refused = readings.latest_set_aside(db, "m", 1000)
         return [b.total_m3 - a.total_m3 for a, b in ends], estimated, refused
     finally:
@@ -100,6 +105,54 @@ def test_volumes_that_disagree_with_the_index_are_not_believed(database):
 def test_volumes_reach_back_from_the_first_index(database):
     polls = said("poll", {3: 130, 4: 131})
     assert outcome(database, polls, volumes_said({0: 5, 1: 20, 2: 5}))[0] == [5, 20, 5, 1]
+
+
+def test_an_impossible_volume_before_the_first_index_is_set_aside(database):
+    archive = volumes_said({0: 5, 1: 10**6, 2: 7})
+    volumes, estimated, (refused,) = outcome(database, said("poll", {3: 130, 4: 131}), archive)
+    assert (volumes, estimated) == ([5, 5, 7, 1], [1])
+    assert refused.reason == "1000000 m³ cannot pass in an hour"
+
+
+def test_an_impossible_volume_after_the_last_index_makes_no_hour(database):
+    archive = volumes_said({1: 5, 2: 10**6})
+    assert outcome(database, said("poll", [100, 110]), archive)[0] == [10, 5]
+
+
+def test_a_counter_set_lower_keeps_the_use_that_its_device_states(database):
+    reset = StoredReading(at(2), "archive", Decimal(57), FINE, Decimal(11))
+    archive = [*said("archive", {0: 990, 1: 1000, 3: 60}), reset]
+    assert outcome(database, archive)[:2] == ([10, 11, 3], [])
+
+
+@pytest.mark.parametrize("stated_m3", [10**6, -5])
+def test_an_impossible_use_beside_a_sound_index_is_not_billed(database, stated_m3):
+    wild = StoredReading(at(2), "archive", Decimal(120), FINE, Decimal(stated_m3))
+    archive = [*said("archive", {0: 100, 1: 110, 3: 130}), wild]
+    assert outcome(database, archive)[:2] == ([10, 10, 10], [])
+
+
+@pytest.mark.parametrize("after_the_hole", [{}, {32: 9}])
+def test_volumes_behind_a_long_hole_are_kept_and_no_gas_is_made_up(database, after_the_hole):
+    first = 32 + len(after_the_hole)
+    archive = volumes_said({0: 5, 1: 20} | after_the_hole)
+    volumes, estimated, _ = outcome(database, said("poll", {first: 130, first + 1: 131}), archive)
+    assert volumes == [5, 20, *[0] * 30, *after_the_hole.values(), 1]
+    assert estimated == list(range(2, 32))
+
+
+def test_a_missing_last_volume_costs_only_its_own_hour(database):
+    polls, archive = said("poll", {3: 130, 4: 131}), volumes_said({0: 5, 1: 20})
+    assert outcome(database, polls, archive)[:2] == ([5, 20, 20, 1], [2])
+    assert outcome(database, polls, archive, volumes_said({2: 7}))[:2] == ([5, 20, 7, 1], [])
+
+
+@pytest.mark.parametrize(("stated_m3", "hour_m3", "estimated"), [(30, 30, []), (0, 20, [1])])
+def test_a_volume_stands_for_the_first_polls_hour_only_if_it_holds_the_gas_seen(
+    database, stated_m3, hour_m3, estimated
+):
+    polls, archive = said("poll", {1.5: 100, 2: 120}), volumes_said({0: 5, 1: stated_m3})
+    assert outcome(database, polls, archive)[:2] == ([5, hour_m3], estimated)
 
 
 HOURS = st.lists(st.integers(0, 9000).map(lambda n: n * FINE), min_size=8, max_size=80)

@@ -45,6 +45,7 @@ class PrepaidWatch:
         self._wrong_codes = 0
         self._seen: tuple[Moment, Outlook] | None = None
         self._first: Moment | None = None
+        self._was_checked = False
         self._inputs: object = None
         self._findings: dict[str, Alarm | None] = {}
         self._protection: tuple[datetime, datetime | None] | None = None
@@ -68,8 +69,11 @@ class PrepaidWatch:
             self._valve.notice(outlook.order, moment.now)
         if self._first is None and moment.total_m3 is not None and moment.resolution_m3:
             self._first = moment
-        # Until the first poll after a start, the last total stored stands in.
-        total_m3 = outlook.stored_m3 if moment.total_m3 is None else moment.total_m3
+        # Until a poll is believed after a start, the meters know only the last hour stored.
+        self._was_checked |= moment.checked
+        total_m3, stored_m3 = moment.total_m3, outlook.stored_m3
+        if total_m3 is None or (not self._was_checked and stored_m3 and stored_m3 > total_m3):
+            total_m3 = stored_m3
         hour = hour_start(_pricing_time(moment, outlook))
         hour_start_m3 = moment.hour_start_m3 if moment.time_is_trusted else None
         until = self._protected_until(moment)

@@ -113,6 +113,22 @@ async def test_a_restart_clears_no_alarm(rig, customer):
     assert rig.records("alarm") == before
 
 
+@pytest.mark.parametrize("fault", ["silent", "zero"])
+async def test_a_restart_with_no_reading_gives_no_credit_back(rig, customer, fault):
+    meter = rig.add_meter(6, profile="polled-only.toml").meter
+    customer.write_site()
+    await rig.start()
+    await customer.top_up(5)
+    await rig.run(minutes=20)
+    assert "no-credit" in rig.alarms()
+    before = rig.records("alarm")
+    meter.faults.inject(fault)
+    await rig.restart(minutes=1)
+    await rig.run(minutes=2)
+    assert customer.state.balance_pln <= 0
+    assert rig.records("alarm") == before
+
+
 async def test_a_wild_reading_does_not_move_the_balance(rig, customer):
     meter = rig.add_meter(0).meter
     customer.write_site()

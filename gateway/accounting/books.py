@@ -16,7 +16,13 @@ from gateway.accounting.hours import close_hours
 from gateway.accounting.prepaid.charges import charge_hours
 from gateway.accounting.prepaid.factors import prepaid_factors
 from gateway.accounting.statements import issue
-from gateway.accounting.stored_usage import as_usage, load_indexes, read_span, stored_statement
+from gateway.accounting.stored_usage import (
+    as_usage,
+    load_indexes,
+    read_span,
+    stored_statement,
+    unread,
+)
 from gateway.settings.site import Site
 from gateway.store import members, notes, statements, totals
 from tariffs import calendar
@@ -59,6 +65,10 @@ class Books:
     def _read(self) -> Period | None:
         members.save(self.db, self.point, self.site.counted_meters(self.point))
         return read_span(self.db, self.site, self.point)
+
+    @cached_property
+    def _unread(self) -> list[Period]:
+        return unread(self.db, self.site, self.point)
 
     @property
     def _due(self) -> datetime:
@@ -122,7 +132,7 @@ class Books:
             self.db, self.site, self.point, hours if hours and only_hours else period
         )
         if hours:
-            close_hours(self.db, self.point, loaded, hours, self.now)
+            close_hours(self.db, self.point, loaded, self._unread, hours, self.now)
             charge_hours(self.db, self.site, self.point, self.now)
         if not only_hours:
             # An analyser's factor is the whole month's, so each hour moves every day.
@@ -133,6 +143,7 @@ class Books:
                 self.db,
                 self.pricing,
                 as_usage(loaded),
+                self._unread,
                 month,
                 factors,
                 unchanged,

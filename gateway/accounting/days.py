@@ -1,5 +1,6 @@
 """A point's gas days, which add up to their month exactly."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 
 from msgspec import structs
@@ -21,6 +22,7 @@ def close_days(
     db: Database,
     pricing: Pricing,
     usage: Usage,
+    unread: Sequence[Period],
     month: date,
     prepaid_factors: PrepaidFactors,
     unchanged: datetime,
@@ -44,10 +46,10 @@ def close_days(
         if day in old and period.end <= unchanged:
             continue
         if period.end <= max(usage.last, due) or day in old:
-            record = _revised(
-                old.get(day), _day(pricing, usage, day, period, factor, prepaid_factors)
-            )
-            if record:
+            new = _day(pricing, usage, day, period, factor, prepaid_factors)
+            if any(period.overlap(each) for each in unread):
+                new = structs.replace(new, quality="estimated", status="provisional")
+            if record := _revised(old.get(day), new):
                 totals.save_day(db, record)
                 outbox.append(db, record, now)
 

@@ -16,12 +16,17 @@ Loaded = Mapping[str, Sequence[StoredIndex]]
 
 
 def close_hours(
-    db: Database, point: str, loaded: Loaded, period: Period, now: datetime
+    db: Database,
+    point: str,
+    loaded: Loaded,
+    unread: Sequence[Period],
+    period: Period,
+    now: datetime,
 ) -> list[HourRecord]:
     """Stores and returns the hours of the period that are new or have changed."""
     old = {hour.start: hour for hour in totals.hours(db, point, period)}
     changed = []
-    for hour in _hours(point, loaded, period):
+    for hour in _hours(point, loaded, unread, period):
         before = old.get(hour.start)
         if before is None:
             changed.append(hour)
@@ -34,7 +39,9 @@ def close_hours(
     return changed
 
 
-def _hours(point: str, loaded: Loaded, period: Period) -> Iterator[HourRecord]:
+def _hours(
+    point: str, loaded: Loaded, unread: Sequence[Period], period: Period
+) -> Iterator[HourRecord]:
     """An hour exists once every meter has closed it. A meter counts from its own first index."""
     if not loaded:
         return
@@ -44,6 +51,7 @@ def _hours(point: str, loaded: Loaded, period: Period) -> Iterator[HourRecord]:
     while start < end:
         ends = [(rows[start], rows[start + HOUR]) for rows in by_time if start in rows]
         unsure = any(a.index.estimated or b.index.estimated or b.incomplete for a, b in ends)
+        unsure = unsure or any(start in each for each in unread)
         yield HourRecord(
             point=point,
             start=start,

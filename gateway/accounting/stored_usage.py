@@ -65,6 +65,18 @@ def read_span(db: Database, site: Site, point: str) -> Period | None:
     return Period(min(firsts), min(last or FOREVER for last in lasts))
 
 
+def unread(db: Database, site: Site, point: str) -> list[Period]:
+    """When a meter belonged to the point before its first index, so that its share is unknown."""
+    found = []
+    for member in members.members(db, point, site.counted_meters(point)):
+        span = indexes.span(db, member.meter)
+        start = member.joined or site.pricings[point].contract.start
+        end = min(span.start if span else FOREVER, member.departed or FOREVER)
+        if start < end:
+            found.append(Period(start, end))
+    return found
+
+
 def total_at(db: Database, site: Site, point: str, at: datetime) -> Decimal | None:
     """The present meters' stored totals at a top of the hour: what a live total goes on from."""
     rows = [indexes.at(db, meter, at) for meter in site.counted_meters(point)]

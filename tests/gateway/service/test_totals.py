@@ -59,6 +59,19 @@ async def test_parallel_meters_are_summed(rig):
     assert rig.state().index_m3 == Decimal("40482.83") + 1000 + Decimal("106.25")
 
 
+async def test_hours_and_days_that_lack_a_parallel_meters_share_say_so(rig):
+    await rig.clock.advance_to(utc(2026, 1, 15, 9))
+    (rig.folder / "monthly.csv").write_text(MONTHLY + "2026-01,11.300,2026-01-01\n")
+    rig.add_meter(30, start=utc(2026, 1, 14, 5))
+    rig.add_meter(10, profile="polled-only.toml")
+    await rig.start()
+    await rig.run(hours=1, minutes=5)
+    assert rig.volumes() == [30] * 28 + [40]
+    assert [each["quality"] for each in rig.hours()] == ["estimated"] * 28 + ["measured"]
+    (day,) = rig.records("day")
+    assert (day["quality"], day["status"]) == ("estimated", "provisional")
+
+
 async def test_an_hour_waits_for_every_parallel_meter(rig):
     rig.add_meter(30)
     second = rig.add_meter(10)

@@ -68,7 +68,7 @@ class Books:
 
     @cached_property
     def _unread(self) -> list[Period]:
-        return unread(self.db, self.site, self.point)
+        return [period for _, period in unread(self.db, self.site, self.point)]
 
     @property
     def _due(self) -> datetime:

@@ -65,16 +65,14 @@ def read_span(db: Database, site: Site, point: str) -> Period | None:
     return Period(min(firsts), min(last or FOREVER for last in lasts))
 
 
-def unread(db: Database, site: Site, point: str) -> list[Period]:
+def unread(db: Database, site: Site, point: str) -> Iterator[tuple[str, Period]]:
     """When a meter belonged to the point before its first index, so that its share is unknown."""
-    found = []
     for member in members.members(db, point, site.counted_meters(point)):
         span = indexes.span(db, member.meter)
         start = member.joined or site.pricings[point].contract.start
         end = min(span.start if span else FOREVER, member.departed or FOREVER)
         if start < end:
-            found.append(Period(start, end))
-    return found
+            yield member.meter, Period(start, end)
 
 
 def total_at(db: Database, site: Site, point: str, at: datetime) -> Decimal | None:
@@ -106,7 +104,7 @@ def stored_statement(
     ]
     usage = load_usage(db, site, point, needed)
     factors = prepaid_factors(db, site, point, period)
-    return rate(
+    statement = rate(
         pricing,
         usage,
         period,
@@ -117,6 +115,13 @@ def stored_statement(
         so_far=so_far,
         forecast=forecast,
     )
+    billed = Period(statement.billed_from, statement.billed_until)
+    lacking = [
+        f"meter {meter} has no index in this period, so its gas is not in this statement"
+        for meter, stretch in unread(db, site, point)
+        if stretch.covers(billed) and statement.use == "actual"
+    ]
+    return structs.replace(statement, warnings=(*statement.warnings, *lacking))
 
 
 def _last_final(

@@ -72,6 +72,17 @@ async def test_hours_and_days_that_lack_a_parallel_meters_share_say_so(rig):
     assert (day["quality"], day["status"]) == ("estimated", "provisional")
 
 
+async def test_a_statement_names_a_parallel_meter_that_it_lacks(rig):
+    await rig.clock.advance_to(utc(2026, 1, 1, 9))
+    rig.add_meter(30, start=utc(2025, 12, 31, 5))
+    rig.add_meter(10, profile="polled-only.toml")
+    await rig.start()
+    await rig.run(minutes=5)
+    (statement,) = rig.records("statement")
+    assert statement["volume_m3"] == "720"
+    assert any("meter m2 has no index" in each for each in statement["warnings"])
+
+
 async def test_an_hour_waits_for_every_parallel_meter(rig):
     rig.add_meter(30)
     second = rig.add_meter(10)

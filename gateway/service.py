@@ -12,7 +12,6 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
-from sqlite_utils import Database
 
 from drivers.bus import Bus
 from gateway import site_changes
@@ -23,6 +22,7 @@ from gateway.bookkeeper import Bookkeeper
 from gateway.clock import Clock
 from gateway.equipment import Equipment, OpenBus
 from gateway.metering.meter import LiveMeter
+from gateway.other_writers import OtherWriters
 from gateway.points import LivePoint
 from gateway.polling import Poller
 from gateway.settings.site_watch import SiteWatch
@@ -94,11 +94,12 @@ class Gateway:
         self._announcer = Announcer(self.uplink, mqtt.state_every if mqtt else timedelta())
         self._bookkeeper = Bookkeeper(store, time, board, self.equipment.meters)
         self._outputs = Outputs(store, self.equipment.buses)
+        self._others = OtherWriters(store, time)
         self._pollers: list[Poller] = []
         self._tick_s = options.tick.total_seconds()
         self._started = self._ticked = self._storage_failed = time.monotonic()
         self._site_is_stale = False
-        self._data_version = self._commits_at_failure = 0
+        self._commits_at_failure = 0
 
     @property
     def stalled_s(self) -> float:
@@ -107,7 +108,7 @@ class Gateway:
         return self.time.monotonic() - min(progress)
 
     async def start(self) -> None:
-        self._data_version = await self.store.read(_data_version)
+        await self._others.have_written()
         await self.store.read(self.equipment.resume, self.board.active)
         await self._adopt_site()
         for name, bus in self.equipment.buses.items():
@@ -222,15 +223,14 @@ class Gateway:
 
     async def _tend_books(self) -> None:
         try:
-            data_version = await self.store.read(_data_version)
+            is_changed = await self._others.have_written()
             if self._site_is_stale:
                 await self._adopt_site()
-            elif data_version != self._data_version:
+            elif is_changed:
                 self._bookkeeper.review_everything()
                 self.store.written.set()
                 for point in self.points.values():
                     await self._refresh(point)
-            self._data_version = data_version
             touched = await self._bookkeeper.keep(self.site, self.points)
         except _STORAGE_ERRORS as error:
             self._note_storage_error(error)
@@ -280,8 +280,3 @@ class Gateway:
             log.error("The database cannot be used: %s. Readings are held in memory.", error)
         self.storage_error, self._storage_failed = error, self.time.monotonic()
         self._commits_at_failure = self.store.commits
-
-
-def _data_version(db: Database) -> int:
-    """It changes when another connection commits."""
-    return int(db.conn.execute("PRAGMA data_version").fetchone()[0])

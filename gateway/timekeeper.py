@@ -5,9 +5,11 @@ supplied it, and never while it is before the last time stored. From then on it 
 time, and follows the system clock only while that is synchronised.
 """
 
+import ctypes
 import logging
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 from gateway.clock import Clock
 
@@ -136,11 +138,14 @@ class Timekeeper:
 
 def system_is_synchronised() -> bool:
     """Asks the kernel, which chrony, ntpd and systemd-timesyncd all tell."""
-    import ctypes
-
     time_error = 5
     timex = ctypes.create_string_buffer(512)  # All zeros: a query that changes nothing.
     try:
-        return 0 <= int(ctypes.CDLL(None).ntp_adjtime(timex)) < time_error
+        return 0 <= int(_c_library().ntp_adjtime(timex)) < time_error
     except (OSError, AttributeError):
         return False
+
+
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None)

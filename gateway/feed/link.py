@@ -59,6 +59,7 @@ class Link(aiomqtt.Client):
             **_protocol_options(settings, session),
         )
         self._client.disable_logger()
+        self._client.on_publish = None  # While it is set, paho spends on it at QoS 0 too.
         self._settings = settings
         self._session = session
         self._acknowledgements: dict[int, asyncio.Future[bool]] = {}
@@ -71,6 +72,7 @@ class Link(aiomqtt.Client):
     def deliver(self, topic: str, payload: bytes, retain: bool = False) -> asyncio.Future[bool]:
         """At QoS 1, in the order of the calls. The future tells whether the broker took it."""
         taken = self._loop.create_future()
+        self._client.on_publish = self._on_publish
         self._acknowledgements[self._client.publish(topic, payload, 1, retain).mid] = taken
         return taken
 
@@ -183,6 +185,8 @@ class Link(aiomqtt.Client):
         taken = self._acknowledgements.pop(mid, None)
         if taken is not None and not taken.done():
             taken.set_result(not reason_code.is_failure)
+        if not self._acknowledgements:
+            self._client.on_publish = None
 
 
 @contextlib.asynccontextmanager

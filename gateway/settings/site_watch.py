@@ -8,20 +8,20 @@ from gateway.settings.monthly_file import read_monthly
 from gateway.settings.site import Site, load_site, with_monthly
 from tariffs.monthly import MonthlyValue
 
-_Stamps = dict[Path, tuple[int, int, int] | None]
+Stamp = tuple[int, int, int] | None
 
 
 class SiteWatch:
     def __init__(self, path: Path) -> None:
         """Raises an InputError for any mistake but a monthly file's, which `mistakes` holds."""
         self.mistakes: dict[Path, InputError] = {}
-        self._stamps: _Stamps = {}
+        self._stamps: dict[Path, Stamp] = {}
         self.site: Site = load_site(path, self._read)
         self._seen = dict(self._stamps)
 
     def check(self) -> bool:
         """Returns whether a file was read again. One that is still being written is left alone."""
-        before, self._seen = self._seen, {path: _stamp(path) for path in self._stamps}
+        before, self._seen = self._seen, {path: file_stamp(path) for path in self._stamps}
         changed = [p for p, stamp in self._seen.items() if self._stamps[p] != stamp == before[p]]
         for path in changed:
             values = self._read(path)
@@ -34,7 +34,7 @@ class SiteWatch:
         return [n for n, each in points.items() if each.monthly and folder / each.monthly == path]
 
     def _read(self, path: Path) -> Sequence[MonthlyValue]:
-        self._stamps[path] = _stamp(path)
+        self._stamps[path] = file_stamp(path)
         self.mistakes.pop(path, None)
         try:
             return read_monthly(path)
@@ -43,7 +43,8 @@ class SiteWatch:
             return ()
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+def file_stamp(path: Path) -> Stamp:
+    """Changes whenever the file does."""
     try:
         status = path.stat()
     except OSError:

@@ -20,14 +20,14 @@ T = TypeVar("T")
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self._path = folder / FILE_NAME
+        self.path = folder / FILE_NAME
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
         try:
             self._db = self._thread.submit(open_database, folder).result()
         except BaseException:
             self._thread.shutdown()
             raise
-        self._file = self._path.stat()
+        self._file = self.path.stat()
         self.commits = 0
         self.written = asyncio.Event()
         """Set after each commit that changed something. The feed clears it."""
@@ -78,7 +78,7 @@ class Store:
 
     def _check_writable(self) -> None:
         """SQLite would go on confirming writes to a file that was deleted under it."""
-        if not self._path.exists() or not os.path.samestat(self._file, self._path.stat()):
+        if not self.path.exists() or not os.path.samestat(self._file, self.path.stat()):
             self.damage = self.damage or "the file was removed or replaced"
         if self.damage:
             raise sqlite3.DatabaseError(self.damage)

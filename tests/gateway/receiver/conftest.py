@@ -17,10 +17,11 @@ from tests.gateway.feed.conftest import broker, db, mosquitto, site, store, subs
 class Postgres:
     """A server of our own on loopback. It refuses to run as root, so then it runs as nobody."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, fsync=False):
         debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
         self._programs = Path(debian[-1] if debian else need_program("initdb")).resolve().parent
         self._folder = folder
+        self._fsync = fsync
         self._user = {"user": "nobody"} if os.geteuid() == 0 else {}
         self._numbers = itertools.count()
         self._port = free_port()
@@ -31,7 +32,7 @@ class Postgres:
         )
 
     def start(self):
-        options = f"-p {self._port} -h 127.0.0.1 -k {self._folder} -c fsync=off"
+        options = f"-p {self._port} -h 127.0.0.1 -k {self._folder} -c fsync={self._fsync}"
         self._run("pg_ctl", "-w", "-l", "log", "-o", options, "start")
 
     def stop(self):

@@ -1,36 +1,32 @@
-"""`bill`, `import` and `advise` on a year of hourly rows, and on ten."""
+"""`bill`, `import` and `advise` on a file of hourly rows, and on one ten times as long."""
 
 import os
 import subprocess
 from datetime import date
 
-from tariffs.calendar import Period, day_start
+from tariffs.calendar import Period, add_months, day_start
 from tests.benchmarks import sites
 from tests.benchmarks.measuring import Row, ratio
 from tests.conftest import GASGATE
 
 _UNTIL = date(2026, 1, 1)
+_MONTHS = {"bill": 12, "import": 12, "advise": 3}  # Advice covers at most 36 months.
 
 
 def measure(folder):
-    one, ten = (_commands(folder / str(years), years) for years in (1, 10))
-    for name in one:
-        yield ratio(f"`{name}`: 87,672 rows / 8,760", ten[name][0], one[name][0], 12, "s")
-    peaks = ", ".join(f"`{name}` {memory:.0f}" for name, (_, memory) in ten.items())
-    yield Row("Peak memory for 87,672 rows", f"{peaks} MiB")
+    for name, months in _MONTHS.items():
+        short, long = (_run(folder / f"{name}-{n}", name, n) for n in (months, 10 * months))
+        yield ratio(f"`{name}`, {10 * months} months / {months}", long[0], short[0], 12, "s")
+        yield Row(f"`{name}`, peak memory for both", f"{long[1]:.0f} and {short[1]:.0f} MiB")
 
 
-def _commands(folder, years):
+def _run(folder, name, months):
     folder.mkdir()
-    first_day = _UNTIL.replace(year=_UNTIL.year - years)
+    first_day = add_months(_UNTIL, -months)
     sites.write_site(folder, first_day=first_day)
     sites.write_readings(folder / "hours.csv", Period(day_start(first_day), day_start(_UNTIL)))
-    whole = f"--readings hours.csv --from {first_day} --until {_UNTIL}"
-    commands = {"bill": whole, "import": "hours.csv", "advise": whole}
-    return {
-        name: _cost(folder, f"{name} site.toml {rest} --point plant")
-        for name, rest in commands.items()
-    }
+    whole = "" if name == "import" else f"--from {first_day} --until {_UNTIL} --readings"
+    return _cost(folder, f"{name} site.toml {whole} hours.csv --point plant")
 
 
 def _cost(folder, arguments):

@@ -36,6 +36,7 @@ _MONTHS = {
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 
+_ISO_DAY_OR_MONTH = re.compile(r"[0-9]{4}-[0-9]{2}(-[0-9]{2})?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(T| (?!.{5}-))[0-2]\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?")
 _SERIAL = re.compile(r"[3-7]\d{4}([.,]\d+)?")
 _UNIX = re.compile(r"[1-3]\d{9}(000)?")
@@ -128,6 +129,9 @@ def is_written_date(cell: str) -> bool:
 def _stamp(cell: str, order: DateOrder | None) -> Stamp:
     if _ISO.fullmatch(cell) and cell[11:13] != "24":
         return Stamp(datetime.fromisoformat(cell))
+    if plainest := _ISO_DAY_OR_MONTH.fullmatch(cell):
+        midnight = datetime.fromisoformat(cell if plainest[1] else f"{cell}-01")
+        return Stamp(midnight, "date" if plainest[1] else "month")
     if len(cell) > 60:
         raise ValueError
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().split())

@@ -96,7 +96,7 @@ def _list_faults(context: click.Context, _: click.Parameter, wanted: bool) -> No
 )
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON when ready.")
 def command(faults: tuple[str, ...], **given: Any) -> None:
-    """Simulate a corrector or a recorder, and write a site file for it.
+    """Simulate a meter, and write a site file for it.
 
     It runs until Ctrl-C. A readings file with several meters gives one device for each.
     A meter's fault strikes the first of them.

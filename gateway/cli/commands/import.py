@@ -60,7 +60,7 @@ def command(
     as_json: bool,
     options: ReadingsOptions,
 ) -> None:
-    """Store the readings of a CSV or xlsx FILE, to fill a gap or to load history.
+    """Fill a gap, or load history, from a CSV or xlsx FILE.
 
     The hours, gas days and statements that follow from them are stored and fed to billing like any
     others. A device's own readings stand. Importing twice changes nothing, and a failed import

@@ -24,7 +24,7 @@ _db = click.option("--db", default="billing.db", show_default=True, help=DB_HELP
 
 @click.group()
 def command() -> None:
-    """Make, show, renew and trust the keys that sign commands and records.
+    """Make, show, renew and trust signing keys.
 
     \b
     Example:
@@ -56,7 +56,7 @@ def new(file: Path, as_json: bool) -> None:
 @click.argument("file", type=_file)
 @_json
 def show(file: Path, as_json: bool) -> None:
-    """Print the public half of a key FILE or, given a site file, the gateway's.
+    """Print the public half of a key FILE, or of a site's key.
 
     \b
     Example:

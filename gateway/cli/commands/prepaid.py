@@ -29,7 +29,7 @@ _LOOK_EVERY_S = 0.2
 
 @click.group()
 def command() -> None:
-    """Show a prepaid balance and its ledger, correct it, or open its valve.
+    """Show or correct a prepaid balance, or open its valve.
 
     \b
     Example:

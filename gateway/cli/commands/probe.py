@@ -54,10 +54,10 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Read a meter, or raw registers, once: on a serial PORT, at HOST:PORT, or from a SITE file.
+    """Read a meter, or raw registers, once.
 
-    Raw registers are shown as every type in all four byte orders, and so is a meter's value that
-    makes no sense. No setting of the device is changed.
+    Give a serial PORT, HOST:PORT or a SITE file. Raw registers are shown as every type in all four
+    byte orders, and so is a meter's value that makes no sense. No setting of the device is changed.
 
     \b
     Examples:

@@ -118,7 +118,7 @@ def service(tariff: Tariff, group: str | None, as_json: bool, **keys: Any) -> No
 @_AT
 @_JSON
 def service_rebate(tariff: Tariff, group: str | None, as_json: bool, **keys: Any) -> None:
-    """Price the rebate for a standard of service that was missed.
+    """Price the rebate for a missed service standard.
 
     \b
     Example:

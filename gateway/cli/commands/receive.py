@@ -41,7 +41,7 @@ from gateway.store.chain import Fields
 @click.option("--report", "reporting", is_flag=True, help="Show the fleet's state, and end.")
 @click.option("--json", "as_json", is_flag=True, help="Print the report, or each new record.")
 def command(db: str, reporting: bool, as_json: bool, **given: Any) -> None:
-    """Receive gateways' records, store each once, and confirm them.
+    """Store gateways' records, each once, and confirm them.
 
     It also delivers the commands that `gasgate send --db` has queued. With --report it shows each
     gateway's gaps and silence instead, and exits with 1 if there are any.

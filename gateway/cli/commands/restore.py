@@ -37,7 +37,7 @@ class Restored(msgspec.Struct, frozen=True):
 def command(
     site: Path, file: Path | None, keep_key: bool, other_gateway: bool, as_json: bool
 ) -> None:
-    """Put a backup in the database's place: FILE, or the newest one kept.
+    """Restore the database from FILE, or from the newest backup.
 
     The service may be running: it changes over within seconds. The present database is set aside,
     never deleted. The hours since the backup are read again from the meters' archives, and the

@@ -29,7 +29,7 @@ _LINE_KEYS = ("serial", "tcp", "baud", "parity", "data_bits", "stop_bits", "fram
 def command(
     port: str, addresses: str, protocol: str | None, thorough: bool, as_json: bool, **line: Any
 ) -> None:
-    """Find the devices on a serial PORT, or at HOST:PORT, and suggest profiles.
+    """Find devices and their profiles on a PORT or at HOST:PORT.
 
     It only reads, and touches nothing but PORT. A line setting that you give is kept; the others
     are searched. Ctrl-C stops the search and shows what it has found.

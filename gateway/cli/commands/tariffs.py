@@ -77,7 +77,7 @@ def list_tariffs(site: Path | None, as_json: bool) -> None:
 @click.option("--toml", is_flag=True, help="Print a shipped tariff's file, to start your own from.")
 @_JSON
 def show(reference: str, toml: bool, as_json: bool) -> None:
-    """Show a tariff's groups, rates, rules and fees, with their clauses.
+    """Show a tariff's groups, rates, rules, fees and clauses.
 
     \b
     Example:

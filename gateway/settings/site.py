@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
@@ -66,6 +67,11 @@ class Site:
 
     def poll(self, meter: str) -> timedelta:
         return self.file.meters[meter].poll or self.profiles[meter].poll
+
+    def most_m3_per_h(self, point: str) -> Decimal | None:
+        """What its meters can pass together, if each of them says."""
+        limits = [self.file.meters[each].max_m3_per_h for each in self.file.points[point].meters]
+        return sum(filter(None, limits), Decimal(0)) if all(limits) else None
 
 
 def load_site(path: Path, monthly_reader: MonthlyReader = read_monthly) -> Site:

@@ -24,7 +24,9 @@ _POLL_JITTER = Decimal("0.9")
 class FlowGauge:
     """Times are monotonic seconds, and flows m³/h."""
 
-    def __init__(self, poll_s: Decimal) -> None:
+    def __init__(self, poll_s: Decimal, most: Decimal | None = None) -> None:
+        """`most` is the highest flow that the meters can pass, if that is known."""
+        self._most = most
         self._least_gap_s = min(poll_s * _POLL_JITTER, _LONGEST_SPAN_S)
         self.flow: Decimal | None = None
         self.wander = _ZERO
@@ -49,6 +51,8 @@ class FlowGauge:
         if self._total_m3 is None or total_m3 < self._total_m3:
             if oldest_s < self._changed_s:
                 return
+            if self._total_m3 is not None and self._last_step:  # A jump was withdrawn.
+                self.assume(None)
             self._pulse_m3 = resolution_m3
             self._count_from(second)
         elif oldest_s - self._oldest_s >= self._least_gap_s:
@@ -112,6 +116,7 @@ class FlowGauge:
 
     def _see(self, second: Decimal, volume_m3: Decimal, span_s: Decimal, slack_m3: Decimal) -> None:
         seen, doubt = volume_m3 * HOUR_S / span_s, slack_m3 * HOUR_S / span_s
+        seen = min(seen, self._most or seen)
         if self.flow is None:
             if doubt < seen or span_s >= _LONGEST_SPAN_S:
                 self.flow, self.doubt, self._weight_s = seen, doubt, span_s

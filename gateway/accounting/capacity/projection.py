@@ -64,8 +64,8 @@ class Projection(Struct, frozen=True, gc=False):
 
 
 class Projector:
-    def __init__(self, poll: timedelta) -> None:
-        self.gauge = FlowGauge(_seconds(poll))
+    def __init__(self, poll: timedelta, most_m3_per_h: Decimal | None) -> None:
+        self.gauge = FlowGauge(_seconds(poll), most_m3_per_h)
         self._steady_s: float | None = None
         self._poll: tuple[datetime, Decimal] | None = None
         self._first: tuple[datetime, Decimal] | None = None

@@ -46,7 +46,8 @@ class CapacityWatch:
         settings = site.file.points[point]
         self._site, self._point, self._pricing = site, point, site.pricings[point]
         self._grouped = settings.overrun_group is not None
-        self._projector = Projector(max(site.poll(meter) for meter in settings.meters))
+        poll = max(site.poll(meter) for meter in settings.meters)
+        self._projector = Projector(poll, site.most_m3_per_h(point))
         shedding = settings.shedding
         self._shedder = Shedder(point, shedding, self._projector.gauge) if shedding else None
         self._up_to_peak = shedding is not None and shedding.up_to_peak

@@ -8,9 +8,9 @@ POLL_S = 10
 FINE = Decimal("0.001")
 
 
-def gauged(flow_at, seconds, lump=FINE, resolution=None, reported=None):
+def gauged(flow_at, seconds, lump=FINE, resolution=None, reported=None, most=None):
     """The gauge's flow after each poll of an index that moves in whole lumps."""
-    gauge, total, flows = FlowGauge(Decimal(POLL_S)), Decimal("0.37"), []
+    gauge, total, flows = FlowGauge(Decimal(POLL_S), most), Decimal("0.37"), []
     for second in range(0, seconds + 1, POLL_S):
         gauge.take(Decimal(second), Decimal(second), total // lump * lump, resolution or lump)
         if reported is not None:
@@ -49,3 +49,9 @@ def test_a_reported_flow_that_is_stuck_is_overruled_by_the_index():
 def test_an_index_that_is_set_back_is_no_flow():
     flows = gauged(lambda second: -9000 if second == 300 else 40, 600)
     assert all(abs(flow - 40) < 1 for flow in flows[1:])
+
+
+def test_a_jump_counts_at_the_meters_limit_and_is_forgotten_once_withdrawn():
+    flows = gauged(lambda s: {300: 2200, 310: -2120}.get(s, 40), 600, most=Decimal(160))
+    assert max(filter(None, flows)) == 160
+    assert flows[32] is None and all(abs(flow - 40) < 1 for flow in flows[33:])

@@ -142,6 +142,7 @@ class LivePoint:
             resolution_m3=sum([m.reading.resolution_m3 for m in meters if m.reading], _ZERO),
             checked=bool(meters) and all(m.is_checked and not m.is_far_behind for m in meters),
             hour_start_m3=sum_known([each.counter.total_at(top_s) for each in meters]),
+            first_step_m3=sum([each.counter.first_step_m3 for each in meters], _ZERO),
         )
 
 

@@ -33,6 +33,8 @@ class Moment(Struct, frozen=True, gc=False):
     """The total at the top of this hour, if polls or the archive measured it."""
     oldest_s: float = 0.0
     """Monotonic seconds at the oldest of the meters' latest polls."""
+    first_step_m3: Decimal = Decimal(0)
+    """Gas that meters new from zero had counted before they gave a total."""
 
 
 class Outputs(Struct, frozen=True):

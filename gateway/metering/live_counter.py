@@ -48,6 +48,8 @@ class LiveCounter:
         self.doubt: str | None = None
         """Why the latest poll was set aside."""
         self.doubted_since: int | None = None
+        self.first_step_m3 = Decimal(0)
+        """The gas that proved a zero to be a new meter's baseline. No live total came before it."""
 
     @property
     def latest(self) -> Believed | None:
@@ -129,6 +131,8 @@ class LiveCounter:
             return False
         self.doubt = self.doubted_since = None
         self._refusals = 0
+        if before is None and not self._counter.believed[0].sample.index_m3:
+            self.first_step_m3 = index_m3
         if verdict.withdrawn:
             self._withdraw(verdict.withdrawn)
         heat = reading.values.get("kwh_per_m3")

@@ -154,7 +154,9 @@ class PrepaidWatch:
         names = self._site.file.points[self._point].meters
         most_m3_per_h = sum(meters[name].max_m3_per_h or _LIKELY_M3_PER_H for name in names)
         most_m3 = most_m3_per_h * Decimal(int(checked.steady_s - first.steady_s) + 60) / 3600
-        return first if 0 <= checked.total_m3 - first.total_m3 <= most_m3 else checked
+        opening = first if 0 <= checked.total_m3 - first.total_m3 <= most_m3 else checked
+        assert opening.total_m3 is not None
+        return structs.replace(opening, total_m3=opening.total_m3 - opening.first_step_m3)
 
     def _may_close(self, moment: Moment, outlook: Outlook, state: PrepaidState) -> bool:
         valve, contract = self._settings.valve, self._site.pricings[self._point].contract

@@ -199,3 +199,15 @@ async def test_a_month_closes_square_with_its_statement(rig, customer, profile):
     await rig.run(hours=9)
     (squaring,) = customer.entries("squaring")
     assert D(squaring["balance_pln"]) == 100 - D(rig.records("statement")[-1]["gross_pln"])
+
+
+async def test_a_new_meter_is_charged_from_its_zero(rig, customer):
+    rig.add_meter(6, profile="polled-only.toml", index_m3=D(0), keys="max_m3_per_h = 10")
+    rig.units[1].meter.faults.inject("silent", at=START + HOUR / 3600, lasting=HOUR / 6)
+    customer.write_site()
+    await rig.start()
+    await customer.top_up(100)
+    await rig.run(minutes=30)
+    assert customer.state.balance_pln == grosze(100 - 3 * M3)
+    await rig.run(minutes=60)
+    assert customer.state.balance_pln == grosze(100 - 9 * M3)

@@ -149,8 +149,12 @@ class Counter:
             return self._withdraw_to(0, Believed(first))
         if (place := self._came_back_to(first)) is not None:
             return self._withdraw_to(place + 1, self._follow(self.believed[place], first))
+        old = self.believed[-1]
+        if last.confirmed and self._may_be_gas(first, last):
+            # The polls saw it flow, so it is the dates or the limit that are wrong.
+            self._believe_doubted(_go_on(old, first))
+            return BELIEVED
         if last.confirmed or self._is_new_count(first, last):
-            old = self.believed[-1]
             start = _carry(old, first, old.sample.index_m3, first.index_m3)
             self._believe_doubted(structs.replace(start, new_count=True))
             return BELIEVED
@@ -170,14 +174,18 @@ class Counter:
         return None
 
     def _is_new_count(self, first: Sample, last: Sample) -> bool:
-        old = self.believed[-1].sample
-        if _other_device(old, last):
+        if _other_device(self.believed[-1].sample, last):
             return True
-        # A rise that a day's flow could explain is waited out instead: it may be real gas.
+        lasted = (
+            last.index_m3 != first.index_m3 and last.second - first.second >= _NEW_COUNT_AFTER_S
+        )
+        return lasted and not self._may_be_gas(first, last)
+
+    def _may_be_gas(self, first: Sample, last: Sample) -> bool:
+        """A rise that a day's flow could explain is never a new count: it is waited out."""
+        old = self.believed[-1].sample
         rise_m3 = first.index_m3 - old.index_m3
-        if 0 < rise_m3 <= self._max_m3_per_h * MEMORY_S / 3600:
-            return False
-        return last.index_m3 != first.index_m3 and last.second - first.second >= _NEW_COUNT_AFTER_S
+        return 0 < rise_m3 <= self._max_m3_per_h * MEMORY_S / 3600 and not _other_device(old, last)
 
     def _withdraw_to(self, count: int, start: Believed | None) -> Verdict:
         assert start is not None

@@ -12,6 +12,7 @@ from gateway.metering.history import reconcile
 from gateway.settings.site_file import MeterExchange, MeterSettings
 from gateway.store import indexes, notes, readings
 from gateway.store.database import to_seconds
+from gateway.store.indexes import StoredIndex
 from gateway.store.readings import SetAside, StoredReading
 from tariffs.calendar import HOUR, Period
 
@@ -87,7 +88,7 @@ def record(
     if newest is None:
         return Recorded(None, [])
     touched = [newest, *(each.at for each in new), *_new_exchanges(db, meter, rules)]
-    anchor = indexes.last_read(db, meter, min(*touched, since or newest) - _MEMORY)
+    anchor = _anchor(db, meter, min(*touched, since or newest))
     start = anchor.index.at if anchor else None
     said = readings.since(db, meter, start)
     history = reconcile(anchor, said, rules.counter())
@@ -116,9 +117,15 @@ def last_believed(db: Database, meter: str, rules: CounterRules) -> list[Believe
     newest = readings.newest_time(db, meter)
     if newest is None:
         return []
-    anchor = indexes.last_read(db, meter, newest - _MEMORY)
+    anchor = _anchor(db, meter, newest)
     said = readings.since(db, meter, anchor.index.at if anchor else None)
     return _last_day(reconcile(anchor, said, rules.counter()).believed)
+
+
+def _anchor(db: Database, meter: str, touched: datetime) -> StoredIndex | None:
+    """Early enough to withdraw a jump, however long the outage that followed it."""
+    last = indexes.last_read(db, meter, touched)
+    return last and indexes.last_read(db, meter, last.index.at - _MEMORY)
 
 
 def _last_day(believed: list[Believed]) -> list[Believed]:

@@ -173,3 +173,14 @@ def test_hours_add_up_to_the_index_whatever_glitches_and_however_they_come(datab
     assert sum(volumes) == truth[-1] - truth[0]
     assert min(volumes) >= 0
     assert all(volumes[hour] == m3 for hour, m3 in enumerate(used) if hour not in estimated)
+
+
+def test_a_jump_just_before_a_long_outage_is_withdrawn_when_the_counter_is_back(database):
+    before = said("poll", {0: 100, 1: 110, 2: 90_120, 3: 90_130})
+    volumes, _, _ = outcome(database, before, said("poll", {200: 700}), said("poll", {201: 710}))
+    assert sum(volumes) == 710 - 100
+
+
+def test_polled_gas_is_kept_though_its_dates_make_it_too_fast(database):
+    volumes, _, _ = outcome(database, said("poll", [100, 110, 400, 410]))
+    assert volumes == [10, 290, 10]

@@ -24,11 +24,11 @@ class Backup(msgspec.Struct, frozen=True):
 
 @click.command()
 @click.argument("site", type=click.Path(path_type=Path))
-@click.argument("file", type=click.Path(path_type=Path), required=False)
+@click.argument("file", type=click.Path(), required=False)
 @click.option("--replace", is_flag=True, help="Write over FILE if it exists.")
 @click.option("--list", "listing", is_flag=True, help="List the backups in the data folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-def command(site: Path, file: Path | None, replace: bool, listing: bool, as_json: bool) -> None:
+def command(site: Path, file: str | None, replace: bool, listing: bool, as_json: bool) -> None:
     """Copy the database, checked, into one FILE or into a folder.
 
     The service may be running. The copy holds the gateway's private key, so keep it as you would a
@@ -49,7 +49,8 @@ def command(site: Path, file: Path | None, replace: bool, listing: bool, as_json
     if not (data / FILE_NAME).exists() and not backups.kept(data):
         raise InputError(f"{data}: nothing is stored here yet, so there is nothing to back up.")
     now = SystemClock().now().replace(microsecond=0)
-    target = file and _target(file, data, f"{settings.id}-{now:%Y%m%dT%H%M%SZ}.db", replace)
+    name = f"{settings.id}-{now:%Y%m%dT%H%M%SZ}.db"
+    target = None if file is None else _target(file, data, name, replace)
     with closing(open_database(data)) as db:
         try:
             if target:
@@ -63,8 +64,9 @@ def command(site: Path, file: Path | None, replace: bool, listing: bool, as_json
     click.echo(msgspec.json.encode(made) if as_json else f"Backed up to {target} ({_size(made)}).")
 
 
-def _target(file: Path, data: Path, name: str, replace: bool) -> Path:
-    target = file / name if file.is_dir() else file
+def _target(file: str, data: Path, name: str, replace: bool) -> Path:
+    """`file` is as it was typed: a Path drops the last slash, which says that it is a folder."""
+    target = Path(file, name) if file.endswith("/") or Path(file).is_dir() else Path(file)
     if not target.parent.is_dir():
         raise InputError(f"{target.parent}: no such folder. Make it, or mount the drive.")
     if target.parent.resolve() == data.resolve():

@@ -134,6 +134,11 @@ async def test_backup_writes_over_nothing_unasked(live, tmp_path):
     assert "no such folder" in refusal("backup", live.path, tmp_path / "usb" / "copy.db")
 
 
+async def test_a_drive_that_is_not_there_is_not_taken_for_a_files_name(live, tmp_path):
+    assert "mount the drive" in refusal("backup", live.path, f"{tmp_path}/usb/")
+    assert not (tmp_path / "usb").exists()
+
+
 async def test_a_restore_cut_off_by_the_power_is_finished_at_the_next_start(live):
     await live.stop()
     with restoring.staging(live.data, backups.kept(live.data)[0], key=None):

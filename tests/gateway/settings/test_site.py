@@ -99,6 +99,18 @@ def test_check_lists_every_mistake_at_once_and_exits_with_2(write):
     assert len(json.loads(gasgate("check", path, "--json").stdout)["mistakes"]) == 3
 
 
+def test_check_names_every_file_of_secrets_that_is_missing(write):
+    tables = (
+        '[mqtt]\nurl = "mqtt://127.0.0.1"\nusername = "me"\npassword_file = "broker.txt"\n'
+        '[web]\npassword_file = "page.txt"\n[buses.yard]'
+    )
+    codes = 'prepaid = { code_key_file = "flat.codes" }\nmonthly ='
+    result = gasgate("check", write(("[buses.yard]", tables), ("monthly =", codes)), "--json")
+    broker, page, code_key = json.loads(result.stdout)["mistakes"]
+    assert result.returncode == 2
+    assert "broker.txt" in broker and "page.txt" in page and "flat.codes" in code_key
+
+
 def test_check_passes_a_sound_site_and_creates_nothing(write):
     result = gasgate("check", path := write())
     assert (result.returncode, result.stderr) == (0, "")

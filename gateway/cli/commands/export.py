@@ -175,7 +175,8 @@ def _writing(output: Path | None) -> Iterator[IO[bytes]]:
         with output.open("wb") as device:
             yield device
     else:
-        unfinished = output.with_name(f".{output.name}.part")
+        target = output.resolve()  # Or a link would be replaced, and not the file that it names.
+        unfinished = target.with_name(f".{target.name}.part")
         try:
             file = unfinished.open("wb")
         except OSError as error:
@@ -183,6 +184,6 @@ def _writing(output: Path | None) -> Iterator[IO[bytes]]:
         try:
             with file:
                 yield file
-            unfinished.replace(output)
+            unfinished.replace(target)
         finally:
             unfinished.unlink(missing_ok=True)

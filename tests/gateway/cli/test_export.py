@@ -97,6 +97,15 @@ def test_the_ledger_keeps_its_signs_and_its_reasons(tmp_path):
     ] == [("t-1", "50.00", "50.00", ""), ("t-2", "-1.50", "48.50", '\'=HYPERLINK("x")')]
 
 
+def test_an_export_to_a_link_reaches_the_file_that_it_names(site, tmp_path):
+    shared, link = tmp_path / "shared.csv", tmp_path / "hours.csv"
+    shared.write_text("older")
+    link.symlink_to(shared)
+    run("export", site, "hours", "-o", link)
+    assert link.is_symlink()
+    assert shared.read_text().startswith("point,start,volume_m3,")
+
+
 def test_a_failed_export_leaves_the_older_file(site, tmp_path):
     output = tmp_path / "hours.csv"
     output.write_text("older")

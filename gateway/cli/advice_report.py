@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from decimal import Decimal
 
-from gateway.cli.statement_table import WIDTH, labelled, wrapped
+from gateway.cli.wrapping import WIDTH, labelled, wrapped
 from tariffs.advice.result import Advice, Plan
 from tariffs.calendar import gas_day, local, wall_text
 from tariffs.contract import Booking

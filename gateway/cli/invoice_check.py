@@ -1,16 +1,15 @@
 """An invoice beside our statement: where the two differ, and how we came to our figure."""
 
-import textwrap
 from decimal import Decimal
 
 import click
 from msgspec import Struct
 
+from gateway.cli.wrapping import wrapped
 from gateway.settings.invoice_file import Invoice, InvoiceLine
 from gateway.settings.sheets.words import quoted
 from tariffs.statement import Statement, total
 
-_WIDTH = 80
 _QUANTITIES = {
     "volume_m3": "Volume, m³",
     "factor_kwh_per_m3": "Factor, kWh/m³",
@@ -128,5 +127,4 @@ def _verdict(comparison: Comparison) -> str:
 
 
 def _say(text: str, indent: str = "") -> None:
-    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent * 2, break_on_hyphens=False)
-    click.echo(wrapper.fill(text))
+    click.echo("\n".join(wrapped(text, first=indent, rest=indent * 2)))

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from gateway.accounting.prepaid.credit import Entered
 from gateway.accounting.prepaid.state import PrepaidState
-from gateway.cli.statement_table import WIDTH, labelled, wrapped
+from gateway.cli.wrapping import WIDTH, labelled, wrapped
 from gateway.store.ledger import OWN_ID, LedgerRecord
 from tariffs.calendar import FOREVER, gas_day, wall_text
 

@@ -1,23 +1,20 @@
 """A statement, or a few priced lines, as text that a clerk can redo on a calculator."""
 
-import re
-import textwrap
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 import click
 
+from gateway.cli.wrapping import WIDTH, labelled, wrapped
 from gateway.records import StatementRecord
 from tariffs.calendar import Period, day_start, wall_text
 from tariffs.corrections import Correction
 from tariffs.pricing import OWN_PRICE
 from tariffs.statement import Line, MeterIndexes, Settlement, Statement, VatTotal, total
 
-WIDTH = 80
-_AMOUNT, _VAT, _LABEL = 15, 7, 10
+_AMOUNT, _VAT = 15, 7
 _TEXT = WIDTH - _AMOUNT - _VAT
 _RULE = "-" * WIDTH
-_KEPT_TOGETHER = re.compile(r"(?<=\d) (?=zł|gr|kW|m³|mg|h\b|\d\d:)|(?<=\bpt) ")
 _USES = {
     "actual": "actual use",
     "so-far": "actual use so far, with the whole period's fixed charges",
@@ -68,23 +65,6 @@ def charge_rows(
     for each in vat:
         yield from _row(f"VAT at {_plain(each.percent)} % on {each.net_pln:f}", each.vat_pln)
     yield from _row("Gross", net_pln + total(each.vat_pln for each in vat))
-
-
-def labelled(label: str, text: str) -> list[str]:
-    return wrapped(text, WIDTH, label.ljust(_LABEL), " " * _LABEL)
-
-
-def wrapped(text: str, width: int = WIDTH, first: str = "", rest: str = "  ") -> list[str]:
-    """Names come from users' files, so nothing in them may steer the terminal."""
-    shown = "".join(sign if sign.isprintable() else " " for sign in text)
-    rows = textwrap.wrap(
-        _KEPT_TOGETHER.sub("\N{NO-BREAK SPACE}", shown),
-        width,
-        initial_indent=first,
-        subsequent_indent=rest,
-        break_on_hyphens=False,
-    )
-    return [row.replace("\N{NO-BREAK SPACE}", " ") for row in rows]
 
 
 def _heading(statement: Statement) -> Iterator[str]:

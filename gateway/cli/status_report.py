@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from gateway.cli.ledger_report import state_rows
-from gateway.cli.statement_table import labelled, wrapped
+from gateway.cli.wrapping import labelled, wrapped
 from gateway.state import FeedStatus, GatewayStatus, MeterStatus, PointState
 from tariffs.calendar import local
 

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import fields
 
-from gateway.cli.statement_table import wrapped
+from gateway.cli.wrapping import wrapped
 from tariffs.tariff import Group, Tariff
 
 _RATES = {

@@ -9,9 +9,9 @@ import click
 import msgspec
 
 from gateway.cli.figure_option import parse_figure
-from gateway.cli.statement_table import wrapped
 from gateway.cli.tariff_file import named_tariff
 from gateway.cli.tariff_table import conditions_text, dates_text, plain_tables, tariff_rows
+from gateway.cli.wrapping import wrapped
 from gateway.errors import InputError
 from gateway.settings.site import load_site
 from tariffs.groups import Customer, misfits

@@ -27,7 +27,9 @@ _OVERRIDES = ("pulse_m3", "timezone", "word_order", "battery", "input")
 @click.option("--profile", metavar="ID|FILE", help="Read a meter on the port by this profile.")
 @click.option("--register", type=click.IntRange(0, 65535), help="Read raw Modbus registers.")
 @click.option("--count", type=click.IntRange(1, 125), default=2, help="How many.  [default: 2]")
-@click.option("--table", type=click.Choice(["holding", "input"]), default="holding")
+@click.option(
+    "--table", type=click.Choice(["holding", "input"]), default="holding", show_default=True
+)
 @click.option("--address", help="[default: 1 on Modbus, else the line's only device]")
 @click.option("--hours", type=click.IntRange(0, 100_000), default=0, help="Also read the archive.")
 @click.option("--key", help="The key of a LIS-200 device's customer lock.")

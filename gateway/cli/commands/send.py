@@ -31,8 +31,8 @@ from gateway.store.keys import read_key
 _CONTRACT_KEYS = ("terms", "capacity", "events")
 
 _file = click.argument("file", type=click.Path(path_type=Path))
-_point = click.option("--point", required=True)
-_amount = click.option("--amount", required=True, metavar="PLN")
+_point = click.option("--point", required=True, help="The point's name in the site file.")
+_amount = click.option("--amount", required=True, metavar="PLN", help="In złoty, VAT included.")
 _reason = click.option("--reason", required=True, help="Kept in the ledger.")
 
 
@@ -194,7 +194,7 @@ def tariff(file: Path) -> Fields:
 
 
 @_kind("--meter line-1 --at 2026-03-02T10:15:00+01:00 \\\n      --closing 40482.83 --opening 0")
-@click.option("--meter", required=True)
+@click.option("--meter", required=True, help="The meter's name in the site file.")
 @click.option("--at", required=True, metavar="TIME", help="Polish time, unless it has an offset.")
 @click.option("--closing", required=True, metavar="M3", help="The old meter's last index.")
 @click.option("--opening", required=True, metavar="M3", help="The new meter's first index.")

@@ -6,16 +6,16 @@ from sqlite_utils import Database
 
 from gateway.store.database import to_seconds
 
-_REFUSED_READINGS_KEPT = timedelta(days=400)
-_MOST_REFUSED_READINGS = 20_000
+_SET_ASIDE_KEPT = timedelta(days=400)
+_MOST_SET_ASIDE = 20_000
 """Of one meter."""
 
 
 def drop_old(db: Database, now: datetime) -> None:
-    oldest = to_seconds(now - _REFUSED_READINGS_KEPT)
+    oldest = to_seconds(now - _SET_ASIDE_KEPT)
     for (meter,) in db.execute("SELECT DISTINCT meter FROM set_aside").fetchall():
         db.execute(
             "DELETE FROM set_aside WHERE meter = :meter AND at <= max(:oldest, coalesce((SELECT at"
             " FROM set_aside WHERE meter = :meter ORDER BY at DESC LIMIT 1 OFFSET :most), 0))",
-            {"meter": meter, "oldest": oldest, "most": _MOST_REFUSED_READINGS},
+            {"meter": meter, "oldest": oldest, "most": _MOST_SET_ASIDE},
         )

@@ -195,9 +195,11 @@ class ModbusProfile(BaseProfile, frozen=True, kw_only=True, tag="modbus"):
                 raise ValueError(f"alarm {name}: register {status.register} has bits 0 to 15")
 
     def _check_pulses(self) -> None:
-        counted = any(value.pulses for value in self.values.values())
+        live = [place for value in self.values.values() for place in (value, value.plus) if place]
+        archived = self.archive.layout if self.archive else []
+        counted = any(each.pulses for each in (*live, *archived))
         if self.pulse_m3 is None:
-            if counted or (self.archive and any(f.pulses for f in self.archive.layout)):
+            if counted:
                 raise ValueError("a value counts pulses: give pulse_m3, such as 0.01")
         elif not counted:
             raise ValueError("pulse_m3 is given, but no value of the profile has pulses = true")

@@ -144,6 +144,17 @@ def next_period(period: Period) -> Period:
     return Period(period.end, months_later(period.end, max(round(period.days / 30.4), 1)))
 
 
+def years_back(pricing: Pricing) -> int:
+    """How far the point's tariffs look for gas that was not read or not registered."""
+    ladders = (
+        edition.tariff.estimates
+        for _, reference in pricing.contract.tariff_references()
+        for edition in pricing.library.editions(reference)
+    )
+    rungs = (rung for each in ladders for rung in (*each.unread, *each.unregistered))
+    return max((rung.years for rung in rungs), default=1)
+
+
 def history_for(period: Period, years: int = 1) -> Period:
     """The indexes that a ladder may look at."""
     return Period(months_later(period.start, -12 * years - 1), next_period(period).end)

@@ -13,7 +13,7 @@ from tariffs.charges.lines import period_lines
 from tariffs.contract import Contract
 from tariffs.corrections import Correction, correction
 from tariffs.errors import RatingError
-from tariffs.estimates import Ladder, Need, history_for
+from tariffs.estimates import Ladder, Need, history_for, years_back
 from tariffs.events import Allocation, BillingAllocation, MeterFault, OneOff
 from tariffs.factor import Factor, factor_rule, period_factor, weighted_mean
 from tariffs.periods import billing_periods, is_interim, settling_period
@@ -91,7 +91,7 @@ def usage_needed(
     if forecast:
         return Period(history_for(needed, MOST_YEARS_BACK).start, history_for(billed).end)
     if history or contract.during(MeterFault, needed):
-        return Period(history_for(needed).start, history_for(billed).end)
+        return Period(history_for(needed, years_back(pricing)).start, history_for(billed).end)
     return needed
 
 
@@ -186,7 +186,10 @@ def _billable(pricing: Pricing, usage: Usage, asked: Period, rest: Need | None) 
         raise RatingError(f"point {pricing.point} has no readings {period}{begin}")
     period = Period(max(period.start, first), period.end)
     if usage.volume_m3(period) < 0:
-        raise RatingError(f"point {pricing.point}'s index falls {period}")
+        raise RatingError(
+            f"point {pricing.point}'s index falls {period}: check the readings, and enter any "
+            "exchange of a meter"
+        )
     return period
 
 

@@ -148,6 +148,17 @@ def test_only_gens_small_groups_look_back_up_to_three_years(tariff, group, fault
     assert usage_needed(point, JUNE, forecast=True).start <= usage.first
 
 
+@pytest.mark.parametrize(("ladder", "fault"), [("unread", ""), ("unregistered", FAULT)])
+def test_the_indexes_needed_reach_as_far_back_as_a_users_own_ladder(ladder, fault):
+    own = f"""
+        id = "own"
+        groups.W = {{ fixed_pln_per_month = 10, variable_gr_per_kwh = 5 }}
+        estimates.{ladder} = [{{ method = "last-year", years = 3 }}]
+    """
+    point = pricing(network("own", "W", "2023-01-01") + fault, own=[own])
+    assert usage_needed(point, JUNE, history=not fault).start <= span("2023-06").start
+
+
 @pytest.mark.parametrize(
     ("text", "clause"),
     [(LARGE, "4.1.7"), (terms(entry("2025-01-01", sale=(ENERGA, "W-5"))), "4.9")],

@@ -11,13 +11,12 @@ from gateway.accounting.prepaid.recovery import is_recoverable
 from gateway.feed.messages import Batch, batch_claim, proof_claim
 from gateway.store import keys, outbox
 from gateway.store.chain import Fields
+from gateway.store.database import SENT_NAME
 from gateway.store.outbox import Stream
 
 MOST_RECORDS = 200
 MOST_BYTES = 64 * 1024
 """A single record that is larger goes alone."""
-
-_SENT_FILE = "feed.sent"
 
 
 class Cut(msgspec.Struct, frozen=True):
@@ -79,12 +78,12 @@ def _note_sent(db: Database, stream: Stream, seq: int, record_hash: str) -> None
     name, sent, _ = read_sent(db)
     if name != stream.name or seq > sent:
         with contextlib.suppress(OSError):
-            (outbox.folder_of(db) / _SENT_FILE).write_text(f"{stream.name} {seq} {record_hash}\n")
+            (outbox.folder_of(db) / SENT_NAME).write_text(f"{stream.name} {seq} {record_hash}\n")
 
 
 def read_sent(db: Database) -> tuple[str | None, int, str]:
     with contextlib.suppress(OSError, ValueError):
-        name, seq, record_hash = (outbox.folder_of(db) / _SENT_FILE).read_text().split()
+        name, seq, record_hash = (outbox.folder_of(db) / SENT_NAME).read_text().split()
         if len(record_hash) == 64 and int(seq) < 2**53:
             return name, int(seq), record_hash
     return None, 0, ""
@@ -99,4 +98,4 @@ def _has_forgotten_what_it_sent(db: Database, stream: Stream) -> bool:
 
 
 def _can_note(db: Database) -> bool:
-    return os.access(outbox.folder_of(db) / _SENT_FILE, os.W_OK)
+    return os.access(outbox.folder_of(db) / SENT_NAME, os.W_OK)

@@ -20,6 +20,7 @@ from gateway.store.keys import GATEWAY_KEY_FILE
 
 FILE_NAME = "gasgate.db"
 LOCK_NAME = "gasgate.lock"
+SENT_NAME = "feed.sent"
 RESTORE_NAME = "restore.db"
 """A database that waits to take the present one's place."""
 FORMAT = 1
@@ -151,7 +152,7 @@ def _share(lock: files.Lock, path: Path) -> None:
 
 
 def _hand_over(folder: Path) -> None:
-    files.hand_over(*folder.glob("gasgate.*"), folder / "feed.sent")
+    files.hand_over(*folder.glob("gasgate.*"), folder / SENT_NAME)
 
 
 def _refuse_newer_unopened(path: Path) -> None:

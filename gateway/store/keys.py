@@ -16,6 +16,7 @@ from nacl.signing import SigningKey, VerifyKey
 from gateway.errors import InputError
 from gateway.settings.mqtt import KEY_PREFIX
 from gateway.settings.text import decode, read_bytes
+from gateway.store import files
 
 GATEWAY_KEY_FILE = "gateway.key"
 
@@ -47,11 +48,7 @@ class PrivateKey:
             Path(name).replace(path)
         finally:
             Path(name).unlink(missing_ok=True)
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        files.sync(path.parent)
 
 
 def read_key(path: Path) -> PrivateKey:
@@ -99,9 +96,7 @@ def gateway_key(folder: Path) -> tuple[PrivateKey, int]:
 def renew_gateway_key(folder: Path) -> PrivateKey:
     key = PrivateKey()
     key.save(folder / GATEWAY_KEY_FILE)
-    if os.geteuid() == 0:  # A command run with sudo must leave it to the service's user.
-        owner = folder.stat()
-        os.chown(folder / GATEWAY_KEY_FILE, owner.st_uid, owner.st_gid)
+    files.hand_over(folder / GATEWAY_KEY_FILE)
     _read_once.cache_clear()
     return key
 

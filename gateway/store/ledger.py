@@ -129,11 +129,6 @@ def charged_m3(db: Database, point: str, start: datetime) -> Decimal | None:
     return sum((Decimal(volume) for (volume,) in rows), Decimal(0)) if rows else None
 
 
-def first_hour(db: Database, point: str) -> datetime | None:
-    (start,) = db.execute("SELECT min(start) FROM hours WHERE point = ?", [point]).fetchone()
-    return None if start is None else from_seconds(start)
-
-
 def uncharged_hours(db: Database, point: str, since: datetime) -> dict[datetime, Decimal]:
     """The volumes of the hours that differ from what was charged. Floats only pick the rows."""
     rows = db.execute(

@@ -12,7 +12,7 @@ import msgspec
 from sqlite_utils import Database
 
 from gateway.records import Record
-from gateway.store import chain, keys
+from gateway.store import chain, files, keys
 from gateway.store.database import to_seconds
 
 _DAY_S = 86_400
@@ -144,7 +144,7 @@ def rewind(db: Database, through: int) -> None:
 
 
 def folder_of(db: Database) -> Path:
-    return Path(db.conn.execute("PRAGMA database_list").fetchone()[2]).parent
+    return files.path_of(db.conn).parent
 
 
 def _begin(db: Database, gateway: str | None, now: datetime) -> Stream:

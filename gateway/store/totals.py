@@ -45,6 +45,11 @@ def hours(db: Database, point: str, period: Period) -> list[HourRecord]:
     ]
 
 
+def hours_start(db: Database, point: str) -> datetime | None:
+    (start,) = db.execute("SELECT min(start) FROM hours WHERE point = ?", [point]).fetchone()
+    return None if start is None else from_seconds(start)
+
+
 def hours_end(db: Database, point: str) -> datetime | None:
     (start,) = db.execute("SELECT max(start) FROM hours WHERE point = ?", [point]).fetchone()
     return None if start is None else from_seconds(start) + HOUR

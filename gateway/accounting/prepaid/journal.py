@@ -10,7 +10,7 @@ from sqlite_utils import Database
 
 from gateway.accounting.prepaid.account import SPENDING, ZERO, Account, after
 from gateway.settings.site import Site
-from gateway.store import indexes, ledger, notes, outbox
+from gateway.store import indexes, ledger, notes, outbox, totals
 from gateway.store.ledger import Checkpoint, Entry, LedgerRecord
 from tariffs.calendar import FOREVER, HOUR, hour_start
 
@@ -47,7 +47,7 @@ class Journal:
         self.answers_from = self.opened or FOREVER
         """What was spent before this, only an earlier ledger knows."""
         if settings.start:
-            first = ledger.first_hour(db, point)
+            first = totals.hours_start(db, point)
             start = max(settings.start, self.pricing.contract.start)
             self.opening = Opening(max(start, first or start))
             self.answers_from = max(start, first or FOREVER)

@@ -44,8 +44,6 @@ class Port:
         pseudo-terminal. With `baud`, replies take as long as on a wire. `clock` times the faults.
         """
         self.faults = Faults(clock or SystemClock(), LINE_FAULTS)
-        self.wire_bytes = 0
-        """Both ways, since the start."""
         self._connect = connect
         self._tcp_port = None if tcp is False else 0 if tcp is True else tcp
         self._path = path or Path()
@@ -164,7 +162,6 @@ class Port:
                     _write(descriptor, request[start : start + 3])
                     await asyncio.sleep(0.001)
             reply = responder.feed(request)
-            self.wire_bytes += len(request) + len(reply)
             if reply:
                 await self._send(descriptor, len(request), reply)
 

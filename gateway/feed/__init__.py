@@ -1,1 +1,1 @@
-"""The MQTT feed to the billing system, and its receiving end."""
+"""The MQTT feed to the billing system: its messages, and the gateway's end of it."""

@@ -14,7 +14,7 @@ from tariffs.calendar import Period, gas_day
 from tariffs.contract import Booking
 from tariffs.errors import RatingError
 from tariffs.factor import period_factor
-from tariffs.groups import Customer
+from tariffs.groups import DAYS_A_YEAR, Customer
 from tariffs.power import Draw
 from tariffs.pricing import Choice, Pricing
 from tariffs.rating import rate
@@ -24,7 +24,6 @@ from tariffs.usage import Usage
 
 MOST_MONTHS = 36
 _CURVE_STEPS = 16
-_DAYS_A_YEAR = 365
 
 
 def advised_months(pricing: Pricing, read: Period | None, asked: Period | None) -> list[Period]:
@@ -162,7 +161,7 @@ class _Adviser:
     def _customer(self) -> Customer:
         """A yearly quantity sorts small points. Part of a year is scaled up, as tariffs do."""
         contract, period = self._pricing.contract, self._period
-        m3_per_year = half_up(self._usage.volume_m3(period) * _DAYS_A_YEAR / period.days)
+        m3_per_year = half_up(self._usage.volume_m3(period) * DAYS_A_YEAR / period.days)
         factor = period_factor(self._pricing, self._usage, period, self._today).kwh_per_m3
         return Customer(
             gas=contract.gas,

@@ -14,7 +14,7 @@ from gateway.receiver.storage import open_storage
 from gateway.settings.mqtt import KEY_PREFIX, is_public_key
 from gateway.settings.site import load_site
 from gateway.settings.site_file import name_mistake
-from gateway.store import keys, outbox
+from gateway.store import backups, keys, outbox
 from gateway.store.database import open_database, transaction
 
 _file = click.Path(path_type=Path)
@@ -67,6 +67,11 @@ def show(file: Path, as_json: bool) -> None:
         return
     folder = load_site(file).data_folder
     if not (folder / keys.GATEWAY_KEY_FILE).exists():
+        if backups.kept(folder):
+            raise InputError(
+                f"{folder / keys.GATEWAY_KEY_FILE}: it is missing. Start the gateway, which puts "
+                "it back from a backup."
+            )
         with closing(open_database(folder)) as db, transaction(db):
             keys.gateway_key(folder)
     _print(keys.read_key(folder / keys.GATEWAY_KEY_FILE).public, as_json)

@@ -176,6 +176,7 @@ async def test_a_lost_key_comes_back_from_a_backup(served, harm):
     await served.stop()
     key = (served.data / "gateway.key").read_bytes()
     HARMS[harm](served.data / "gateway.key")
+    assert gasgate("keys", "show", served.path).returncode == 2
     await served.start()
     assert (served.data / "gateway.key").read_bytes() == key
 

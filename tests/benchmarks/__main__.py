@@ -1,6 +1,7 @@
 """`make bench`: prints the rows of docs/benchmarks.md. Arguments choose among the parts."""
 
 import compileall
+import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -25,6 +26,7 @@ def main(names):
         sys.exit(f"No such part: {', '.join(unknown)}. There are {', '.join(PARTS)}.")
     for package in ("tariffs", "drivers", "gateway"):  # As pip does for what it installs.
         compileall.compile_dir(WORK.parent / package, quiet=1)
+    logging.disable(logging.WARNING)
     WORK.mkdir(exist_ok=True)
     print("| What | Measured | Target | |\n|---|---|---|---|")
     for name in names or PARTS:

@@ -1,7 +1,8 @@
 """`bill`, `import` and `advise` on a file of hourly rows, and on one ten times as long."""
 
-import os
+import json
 import subprocess
+import sys
 from datetime import date
 
 from tariffs.calendar import Period, add_months, day_start
@@ -11,6 +12,13 @@ from tests.conftest import GASGATE
 
 _UNTIL = date(2026, 1, 1)
 _MONTHS = {"bill": 12, "import": 12, "advise": 3}  # Advice covers at most 36 months.
+# A process of its own, since a child's peak memory starts from its parent's.
+_STOPWATCH = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print([used.ru_utime + used.ru_stime, used.ru_maxrss / 1024])
+"""
 
 
 def measure(folder):
@@ -31,8 +39,5 @@ def _run(folder, name, months):
 
 def _cost(folder, arguments):
     """The whole command's processor seconds and peak MiB."""
-    command = [*GASGATE, *arguments.split()]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    command = [sys.executable, "-c", _STOPWATCH, *GASGATE, *arguments.split()]
+    return json.loads(subprocess.check_output(command, cwd=folder))

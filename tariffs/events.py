@@ -7,6 +7,7 @@ from typing import Literal
 from msgspec import field
 
 from tariffs.calendar import FOREVER, Period, gas_month, month_period
+from tariffs.monthly import LEAST_KWH, MOST_KWH
 from tariffs.table import Table
 
 Side = Literal["network", "sale"]
@@ -23,7 +24,7 @@ Cause = Literal[
 ]
 Work = Literal["new", "upgrade", "rebuild", "meter"]
 DEW_POINT, HEAT = "dew-point", "heat-of-combustion"
-_HEAT_RANGE = Decimal(5), Decimal("13.5"), "kWh/m³ (MJ/m³ divided by 3.6)"
+_HEAT_RANGE = LEAST_KWH, MOST_KWH, "kWh/m³ (MJ/m³ divided by 3.6)"
 
 
 class Lasting(Table, frozen=True, kw_only=True, tag_field="kind"):

@@ -10,6 +10,10 @@ from tariffs.calendar import add_months
 from tariffs.rounding import half_up
 
 FACTOR_DECIMALS = 3
+LEAST_KWH, MOST_KWH = Decimal(5), Decimal("13.5")
+"""In a m³: from the leanest gas sold, Lm, to the richest LNG."""
+LEAST_PRICE, MOST_PRICE = Decimal("0.01"), Decimal(5)
+"""Of a reference price, in zł/kWh."""
 _MJ_PER_KWH = Decimal("3.6")
 
 

@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import click
 
 from gateway.settings.readings.options import ReadingsOptions
-from gateway.settings.sheets.heat import LEAST_KWH, MOST_KWH
 from gateway.settings.sheets.numbers import parse_number
+from tariffs.monthly import LEAST_KWH, MOST_KWH
 
 _MARKS = {"point": ".", "comma": ","}
 _OF_THE_POINT = ("meters", "may_fall")

@@ -10,11 +10,11 @@ from msgspec import Meta, Struct, field
 
 from gateway.feed.messages import Refused, parse
 from gateway.records import Record
-from gateway.settings.sheets.heat import LEAST_KWH, MOST_KWH
 from gateway.settings.site_file import MeterExchange
 from gateway.store import chain, keys
 from tariffs.contract import Booking, Terms
 from tariffs.events import Event
+from tariffs.monthly import LEAST_KWH, LEAST_PRICE, MOST_KWH, MOST_PRICE
 from tariffs.table import Table
 
 LARGEST = 256 * 1024
@@ -22,8 +22,6 @@ LARGEST = 256 * 1024
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Reason = Annotated[str, Meta(min_length=1, max_length=200)]
 Outcome = Literal["applied", "duplicate", "refused"]
-
-_LEAST_PRICE, _MOST_PRICE = Decimal("0.01"), Decimal(5)
 
 
 class Command(Table, frozen=True, kw_only=True, tag_field="kind"):
@@ -90,8 +88,8 @@ class PublishedValue(Table, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         _need_heat("kwh_per_m3", self.kwh_per_m3)
         price = self.reference_price_pln_per_kwh
-        if price is not None and not _LEAST_PRICE <= price <= _MOST_PRICE:
-            raise ValueError(f"the reference price must be from {_LEAST_PRICE} to {_MOST_PRICE}")
+        if price is not None and not LEAST_PRICE <= price <= MOST_PRICE:
+            raise ValueError(f"the reference price must be from {LEAST_PRICE} to {MOST_PRICE}")
 
 
 class MonthlyValues(Command, frozen=True, kw_only=True, tag="monthly-values"):

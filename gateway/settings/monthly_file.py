@@ -21,10 +21,9 @@ from gateway.settings.sheets.opening import Layout, open_table
 from gateway.settings.sheets.table import Limits, Row, Table
 from gateway.settings.sheets.words import quoted, says, unit_in
 from tariffs.calendar import add_months
-from tariffs.monthly import MonthlyValue
+from tariffs.monthly import LEAST_PRICE, MOST_PRICE, MonthlyValue
 
 _PLN_PER_KWH = {"pln/kwh": Decimal(1), "gr/kwh": Decimal("0.01"), "pln/mwh": Decimal("0.001")}
-_LEAST_PRICE, _MOST_PRICE = Decimal("0.01"), Decimal(5)
 _MJ_ROUNDING_KWH = Decimal("0.02")
 _USUAL_LAST_DIGITS = {"heat": 3, "price": 4, "published": 2, "month": 2}
 
@@ -240,9 +239,9 @@ def _prices(table: Table, column: int) -> list[Decimal | None]:
         _, unit_text = split_unit(cell) or ("", "")
         units = (unit_in(unit_text), unit_in(table.headings[column]), "pln/kwh")
         price *= next(_PLN_PER_KWH[unit] for unit in units if unit in _PLN_PER_KWH)
-        if not _LEAST_PRICE <= price <= _MOST_PRICE:
+        if not LEAST_PRICE <= price <= MOST_PRICE:
             raise ValueError(
-                f"cannot be a reference price. Expected {_LEAST_PRICE} to {_MOST_PRICE} zł/kWh, "
+                f"cannot be a reference price. Expected {LEAST_PRICE} to {MOST_PRICE} zł/kWh, "
                 "or a heading that says gr/kWh or zł/MWh."
             )
         return price

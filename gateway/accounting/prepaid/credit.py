@@ -21,12 +21,12 @@ from gateway.store import ledger, totals
 from gateway.store.ledger import OWN_ID, Entry, LedgerRecord
 from tariffs.errors import RatingError
 from tariffs.live import factor_before
+from tariffs.monthly import LEAST_KWH, MOST_KWH
 from tariffs.rounding import half_up
 from tariffs.table import LARGEST
 
 LONGEST_ID = 128
 LONGEST_REASON = 500
-_FACTORS = Decimal(3), Decimal(16)
 
 
 class Entered(Struct, frozen=True):
@@ -186,9 +186,8 @@ def checked_amount(amount_pln: Decimal, signed: bool = False) -> Decimal:
 
 
 def checked_factor(factor: Decimal) -> Decimal:
-    low, high = _FACTORS
-    if not (factor.is_finite() and low <= factor <= high):
-        message = f"A factor is from {low} to {high} kWh/m³. Divide MJ/m³ by 3.6."
+    if not (factor.is_finite() and LEAST_KWH <= factor <= MOST_KWH):
+        message = f"A factor is from {LEAST_KWH} to {MOST_KWH} kWh/m³. Divide MJ/m³ by 3.6."
         raise Refusal("bad-factor", message)
     return half_up(factor, 3)
 

@@ -130,6 +130,7 @@ def _payment(point: str, amount: str, **more: str | None) -> Fields:
 @click.option("--factor", metavar="KWH_PER_M3", help="If not the last one published.")
 def top_up(point: str, amount: str, paid: str | None, factor: str | None) -> Fields:
     """Raise a prepaid balance."""
+    factor = factor and factor.replace(",", ".")
     return _payment(point, amount, paid=paid, factor_kwh_per_m3=factor)
 
 

@@ -5,10 +5,9 @@ from decimal import Decimal
 from gateway.settings.sheets.numbers import is_missing, parse_number, split_unit
 from gateway.settings.sheets.table import Table
 from gateway.settings.sheets.words import unit_in
-from tariffs.monthly import factor_from_mj
+from tariffs.monthly import LEAST_KWH, MOST_KWH, factor_from_mj
 
-# From the leanest gas sold, Lm, to the richest LNG. The two ranges do not meet.
-LEAST_KWH, MOST_KWH = Decimal(5), Decimal("13.5")
+# The same range in MJ/m³. The two do not meet.
 _LEAST_MJ, _MOST_MJ = Decimal(18), Decimal("48.6")
 
 

@@ -18,6 +18,7 @@ from gateway.accounting.prepaid.factors import prepaid_factors
 from gateway.accounting.statements import issue
 from gateway.accounting.stored_usage import (
     as_usage,
+    incomplete_hours,
     load_indexes,
     read_span,
     stored_statement,
@@ -143,7 +144,7 @@ class Books:
                 self.db,
                 self.pricing,
                 as_usage(loaded),
-                self._unread,
+                [*self._unread, *incomplete_hours(loaded)],
                 month,
                 factors,
                 unchanged,

@@ -22,7 +22,7 @@ def close_days(
     db: Database,
     pricing: Pricing,
     usage: Usage,
-    unread: Sequence[Period],
+    uncounted: Sequence[Period],
     month: date,
     prepaid_factors: PrepaidFactors,
     unchanged: datetime,
@@ -31,7 +31,8 @@ def close_days(
 ) -> None:
     """Stores the month's days that are whole, and any others that had ended by `due`.
 
-    Stored days that end by `unchanged` are left as they are.
+    Stored days that end by `unchanged` are left as they are. In the `uncounted` stretches, the
+    indexes may lack some gas.
     """
     if usage.first is None or usage.last is None:
         return
@@ -47,7 +48,7 @@ def close_days(
             continue
         if period.end <= max(usage.last, due) or day in old:
             new = _day(pricing, usage, day, period, factor, prepaid_factors)
-            if any(period.overlap(each) for each in unread):
+            if any(period.overlap(each) for each in uncounted):
                 new = structs.replace(new, quality="estimated", status="provisional")
             if record := _revised(old.get(day), new):
                 totals.save_day(db, record)

@@ -13,7 +13,7 @@ from gateway.settings.site import Site
 from gateway.store import indexes, members, statements
 from gateway.store.indexes import StoredIndex
 from gateway.store.members import Member
-from tariffs.calendar import FOREVER, HOUR, Period, gas_day
+from tariffs.calendar import FOREVER, HOUR, Period, gas_day, wall_text
 from tariffs.rating import Correction, Peer, peers_of, rate, usage_needed
 from tariffs.statement import Statement
 from tariffs.usage import Usage
@@ -75,6 +75,12 @@ def unread(db: Database, site: Site, point: str) -> Iterator[tuple[str, Period]]
             yield member.meter, Period(start, end)
 
 
+def incomplete_hours(loaded: dict[str, list[StoredIndex]]) -> list[Period]:
+    """Those in which some gas may have passed that no index counts."""
+    ends = {row.index.at for rows in loaded.values() for row in rows[1:] if row.incomplete}
+    return [Period(end - HOUR, end) for end in sorted(ends)]
+
+
 def total_at(db: Database, site: Site, point: str, at: datetime) -> Decimal | None:
     """The present meters' stored totals at a top of the hour: what a live total goes on from."""
     rows = [indexes.at(db, meter, at) for meter in site.counted_meters(point)]
@@ -102,11 +108,11 @@ def stored_statement(
         Peer(site.pricings[name], load_usage(db, site, name, needed))
         for name in peers_of(point, site.file.points)
     ]
-    usage = load_usage(db, site, point, needed)
+    loaded = load_indexes(db, site, point, needed)
     factors = prepaid_factors(db, site, point, period)
     statement = rate(
         pricing,
-        usage,
+        as_usage(loaded),
         period,
         today,
         prepaid_factors=factors,
@@ -121,6 +127,12 @@ def stored_statement(
         for meter, stretch in unread(db, site, point)
         if stretch.covers(billed) and statement.use == "actual"
     ]
+    if hours := [hour for hour in incomplete_hours(loaded) if billed.covers(hour)]:
+        since, until = (wall_text(at, clock=True) for at in (hours[0].start, hours[-1].end))
+        lacking.append(
+            f"some gas between {since} and {until} may be uncounted, as when a meter was "
+            "exchanged. If one was, enter the exchange"
+        )
     return structs.replace(statement, warnings=(*statement.warnings, *lacking))
 
 

@@ -38,6 +38,31 @@ async def test_a_statement_turns_final_when_its_value_appears_with_no_restart(fe
     assert sum(Decimal(day["energy_kwh"]) for day in days) == 84816
 
 
+async def test_an_exchange_marks_its_day_and_its_statement_until_it_is_entered(rig):
+    await rig.clock.advance_to(utc(2026, 1, 31, 4))
+    meter = rig.add_meter(60, profile="polled-only.toml", index_m3=Decimal(1000)).meter
+    meter.faults.inject("exchange", at=utc(2026, 1, 31, 10) + 30 * MINUTE)
+    meter.faults.inject("silent", at=utc(2026, 1, 31, 10) + 20 * MINUTE, lasting=20 * MINUTE)
+    await rig.start()
+    await publish(rig, MONTHLY + JANUARY)
+    await rig.clock.advance_to(utc(2026, 2, 1, 6))
+
+    def newest():
+        day = newest_days(rig)["2026-01-31"]
+        warnings = [w for w in rig.records("statement")[-1]["warnings"] if "uncounted" in w]
+        return day["quality"], day["status"], Decimal(day["volume_m3"]) == 24 * 60, warnings
+
+    *marks, (warning,) = newest()
+    assert marks == ["estimated", "provisional", False]
+    assert "between 2026-01-31 11:00 and 2026-01-31 12:00" in warning
+
+    line = "exchanges = [{ at = 2026-01-31T11:30:00, closing_m3 = 1390, opening_m3 = 0 }]\n"
+    rig.path.write_text(rig.path.read_text().replace("[points", line + "[points"))
+    await rig.restart(minutes=1)
+    await rig.run(minutes=5)
+    assert newest() == ("measured", "final", True, [])
+
+
 async def test_a_value_counts_from_the_day_that_it_was_published(february):
     await publish(february, MONTHLY + "2026-01,11.400,2026-02-03\n")
     await february.start(tick=10 * MINUTE)

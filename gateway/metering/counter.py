@@ -162,14 +162,16 @@ class Counter:
 
     def _came_back_to(self, sample: Sample) -> int | None:
         """The newest believed reading that the sample follows, if those after it were a jump."""
-        newest = self.believed[-1].sample
-        was_a_jump = sample.index_m3 < newest.index_m3
+        newest, recounted = self.believed[-1], False
         for place in reversed(range(len(self.believed) - 1)):
             after = self.believed[place + 1]
-            if not sample.index_m3 or after.sample.second < newest.second - MEMORY_S:
+            if not sample.index_m3 or after.sample.second < newest.sample.second - MEMORY_S:
                 break
-            was_a_jump |= after.new_count or after.carried_m3 != self.believed[place].carried_m3
-            if was_a_jump and self._follow(self.believed[place], sample):
+            recounted |= after.new_count or after.carried_m3 != self.believed[place].carried_m3
+            if not recounted and sample.index_m3 >= newest.sample.index_m3:
+                continue
+            following = self._follow(self.believed[place], sample)
+            if following and (recounted or not _wraps_past(newest, following)):
                 return place
         return None
 
@@ -269,6 +271,11 @@ def _has_left(exchange: Exchange, before: Sample, sample: Sample) -> bool:
         or sample.index_m3 > exchange.closing_m3 + _SLIP_M3
         or _other_device(before, sample)
     )
+
+
+def _wraps_past(newest: Believed, other: Believed) -> bool:
+    """Whether a lower index is in truth a rise, over the counter's top."""
+    return other.total_m3 > newest.total_m3 and other.exchanged_at == newest.exchanged_at
 
 
 def _other_device(one: Sample, other: Sample) -> bool:

@@ -184,3 +184,11 @@ def test_a_jump_just_before_a_long_outage_is_withdrawn_when_the_counter_is_back(
 def test_polled_gas_is_kept_though_its_dates_make_it_too_fast(database):
     volumes, _, _ = outcome(database, said("poll", [100, 110, 400, 410]))
     assert volumes == [10, 290, 10]
+
+
+def test_a_spike_over_the_counters_top_withdraws_no_reading_below_it(database):
+    rules = CounterRules(max_m3_per_h=Decimal(10), modulus_m3=Decimal(100_000))
+    sound = said("poll", {0: 99_000, 1: 99_001, 1000: 99_100, 1001: 99_101})
+    spiked = said("poll", {1002: 4_102, 1003: 4_103, 1004: 4_104})
+    volumes, _, _ = outcome(database, sound, spiked, rules=rules)
+    assert sum(volumes[:1001]) == 99_101 - 99_000

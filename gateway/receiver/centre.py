@@ -15,7 +15,7 @@ from gateway.feed import topics
 from gateway.feed.messages import Batch, Refused, Status, check_batch, parse
 from gateway.receiver import dispatch, proofs, trust, views
 from gateway.receiver.storage import Row, Storage
-from gateway.receiver.streams import Fork, HeldStream
+from gateway.receiver.streams import Fork, HeldStream, mark_forgotten
 from gateway.settings.mqtt import is_public_key
 from gateway.store.chain import Fields
 from gateway.store.database import to_seconds
@@ -123,6 +123,7 @@ class _Visit:
                 earlier = str(record.get("previous_stream"))
                 if _STREAM_NAME.fullmatch(earlier):
                     stream.follow(earlier)
+                mark_forgotten(self._storage, self._gateway)
         self._storage.run(
             "UPDATE gateways SET last_batch_at = ?, refusal = NULL, offered_key = NULL"
             " WHERE name = ?",

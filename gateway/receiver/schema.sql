@@ -26,6 +26,7 @@ CREATE TABLE streams (
     name TEXT NOT NULL,
     number INTEGER NOT NULL,  -- higher is newer
     gone_through BIGINT NOT NULL,  -- the gateway can no longer send these
+    forgotten_after BIGINT,  -- the gateway's present database does not go on from later ones
     PRIMARY KEY (gateway, name)
 );
 

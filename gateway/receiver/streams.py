@@ -1,6 +1,6 @@
 """One stream as the receiver holds it. Batches may come twice, overlap or overtake each other."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
 
@@ -22,6 +22,10 @@ class Stretch(NamedTuple):
     @property
     def last(self) -> int:
         return self.seal.seq
+
+
+class _Marker(msgspec.Struct):
+    remembers: dict[str, Annotated[int, msgspec.Meta(ge=0, le=2**62)]]
 
 
 class Fork(Exception):
@@ -132,9 +136,29 @@ class HeldStream:
         self.stretches = sorted([*self.stretches, whole], key=lambda stretch: stretch.first)
 
 
+def mark_forgotten(storage: Storage, gateway: str) -> None:
+    """By the newest `new-stream` record that is held, whichever came last."""
+    ((newest, body),) = storage.run(
+        "SELECT number, CAST(body AS TEXT) FROM records r"
+        " JOIN streams s ON s.gateway = r.gateway AND s.name = r.stream"
+        " WHERE r.gateway = ? AND kind = 'new-stream' ORDER BY number DESC, seq DESC LIMIT 1",
+        gateway,
+    )
+    try:
+        remembers = msgspec.json.decode(body, type=_Marker).remembers
+    except msgspec.ValidationError:
+        return
+    for name, number in storage.run("SELECT name, number FROM streams WHERE gateway = ?", gateway):
+        storage.run(
+            "UPDATE streams SET forgotten_after = ? WHERE gateway = ? AND name = ?",
+            *(remembers.get(name, 0) if number < newest else None, gateway, name),
+        )
+
+
 def _begin(storage: Storage, gateway: str, name: str) -> None:
     storage.run(
-        "INSERT INTO streams SELECT ?, ?, coalesce(max(number), 0) + 1, 0 FROM streams"
+        "INSERT INTO streams (gateway, name, number, gone_through)"
+        " SELECT ?, ?, coalesce(max(number), 0) + 1, 0 FROM streams"
         " WHERE gateway = ? ON CONFLICT DO NOTHING",
         *(gateway, name, gateway),
     )

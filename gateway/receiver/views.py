@@ -118,7 +118,8 @@ def _definition(kind: str, view: View, field: str) -> str:
         for column, name in names.items()
     )
     shown = ", ".join(f'"{column}"' for column in names)
-    order = ", ".join(filter(None, [view.coverage, "number DESC"]))
+    order = ", ".join(filter(None, [view.coverage, "forgotten", "number DESC"]))
+    forgotten = "coalesce(seq > forgotten_after, false)"
     return f"""
         CREATE VIEW {view.name} AS
         SELECT gateway, point, {shown}, stream, seq, body FROM (
@@ -126,8 +127,10 @@ def _definition(kind: str, view: View, field: str) -> str:
                 PARTITION BY gateway, point, subject ORDER BY {order}
             ) AS across FROM (
                 SELECT r.gateway, point, subject, stream, number, seq, body, {read},
+                    {forgotten} AS forgotten,
                     row_number() OVER (
-                        PARTITION BY r.gateway, point, subject, stream ORDER BY seq DESC
+                        PARTITION BY r.gateway, point, subject, stream
+                        ORDER BY {forgotten}, seq DESC
                     ) AS inside
                 FROM records r JOIN streams s ON s.gateway = r.gateway AND s.name = r.stream
                 WHERE kind = '{kind}' AND subject IS NOT NULL

@@ -12,11 +12,12 @@ import msgspec
 from sqlite_utils import Database
 
 from gateway.records import Record
-from gateway.store import chain, files, keys
+from gateway.store import chain, files, keys, notes
 from gateway.store.database import to_seconds
 
 _DAY_S = 86_400
 _ROWS_AT_ONCE = 2000
+_STREAMS_REMEMBERED = 100
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,9 @@ class NewStreamRecord(Record, frozen=True, kw_only=True, tag="new-stream"):
 
     previous_stream: str
     reason: str
+    remembers: dict[str, int]
+    """The streams that this database has been through, each with the last `seq` that it goes on
+    from. Any other record of an earlier stream was forgotten in a restore, or is sent again."""
 
 
 class Stream(msgspec.Struct, frozen=True):
@@ -88,7 +92,8 @@ def start_new_stream(db: Database, reason: str, now: datetime) -> Stream:
         for _, body in rows:
             seq += 1
             last_hash = _insert(db, key, seq, last_hash, msgspec.json.decode(body))
-    append(db, NewStreamRecord(previous_stream=old.name, reason=reason), now)
+    remembers = _remember(db, old)
+    append(db, NewStreamRecord(previous_stream=old.name, reason=reason, remembers=remembers), now)
     return open_stream(db, now)[0]
 
 
@@ -156,6 +161,13 @@ def _begin(db: Database, gateway: str | None, now: datetime) -> Stream:
     values = msgspec.structs.astuple(stream)
     db.conn.execute("INSERT INTO stream VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
     return stream
+
+
+def _remember(db: Database, ended: Stream) -> dict[str, int]:
+    earlier = notes.recall(db, "ended streams", list[tuple[str, int]]) or []
+    streams = [*earlier, (ended.name, ended.delivered_seq)][-_STREAMS_REMEMBERED:]
+    notes.keep(db, "ended streams", streams)
+    return dict(streams)
 
 
 def _insert(

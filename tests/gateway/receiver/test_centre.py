@@ -129,6 +129,31 @@ def test_the_newer_streams_hour_wins_and_none_counts_twice(db, storage, old_is_h
     assert [str(volume) for (volume,) in volumes] == ["2.20", "1.10", "3.30", "3.30"]
 
 
+def test_a_revision_that_a_restore_forgot_gives_way_to_what_the_gateway_holds(db, storage):
+    def tell(volume, first, count=1):
+        add_hours(db, count, first=first, volume=volume)
+        take(storage, cut_all(db))
+        db.execute("UPDATE stream SET delivered_seq = last_seq")
+        return {table: list(db[table].rows) for table in ("stream", "outbox", "notes")}
+
+    def restore(copy):
+        for table, rows in copy.items():
+            db[table].delete_where()
+            db[table].insert_all(rows)
+        outbox.start_new_stream(db, "restored", START)
+        take(storage, cut_all(db))
+        return [str(m3) for (m3,) in storage.run("SELECT volume_m3 FROM hours ORDER BY start")]
+
+    early = tell("1", first=0, count=2)
+    tell("2", first=1, count=2)
+    outbox.start_new_stream(db, "the key changed", START)
+    late = tell("3", first=0)
+    assert restore(early) == ["1", "1", "2"]  # Nothing else tells of the third hour.
+    tell("4", first=1)
+    assert restore(early) == ["1", "1", "2"]
+    assert restore(late) == ["3", "2", "2"]
+
+
 def test_a_replaced_databases_part_of_a_day_does_not_hide_the_whole_day(db, storage):
     for hours, volume in ((24, 240), (9, 90)):
         outbox.start_new_stream(db, "replaced", START)

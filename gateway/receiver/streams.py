@@ -138,12 +138,16 @@ class HeldStream:
 
 def mark_forgotten(storage: Storage, gateway: str) -> None:
     """By the newest `new-stream` record that is held, whichever came last."""
-    ((newest, body),) = storage.run(
+    markers = storage.run(
         "SELECT number, CAST(body AS TEXT) FROM records r"
         " JOIN streams s ON s.gateway = r.gateway AND s.name = r.stream"
-        " WHERE r.gateway = ? AND kind = 'new-stream' ORDER BY number DESC, seq DESC LIMIT 1",
+        " WHERE r.gateway = ? AND point IS NULL AND kind = 'new-stream'"
+        " ORDER BY number DESC, seq DESC LIMIT 1",
         gateway,
     )
+    if not markers:
+        return
+    newest, body = markers[0]
     try:
         remembers = msgspec.json.decode(body, type=_Marker).remembers
     except msgspec.ValidationError:

@@ -154,6 +154,14 @@ def test_a_revision_that_a_restore_forgot_gives_way_to_what_the_gateway_holds(db
     assert restore(late) == ["3", "2", "2"]
 
 
+@pytest.mark.parametrize("odd", [{}, {"remembers": {"s": 2**70}}, {"point": "p", "remembers": {}}])
+def test_an_odd_new_stream_record_is_stored_and_stops_nothing(db, storage, odd):
+    outbox.append(db, {"kind": "new-stream"} | odd, START)
+    add_hours(db, 1)
+    take(storage, cut_all(db))
+    assert seqs(storage) == [1, 2]
+
+
 def test_a_replaced_databases_part_of_a_day_does_not_hide_the_whole_day(db, storage):
     for hours, volume in ((24, 240), (9, 90)):
         outbox.start_new_stream(db, "replaced", START)
